@@ -1,0 +1,110 @@
+"""The JIT options, set once: kernels that are cached and called by address, and their helpers."""
+
+import contextlib
+import ctypes
+import functools
+import inspect
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event, types
+
+from bugs_math.cache import caching
+from bugs_math.structs import address_of, numba_type
+
+# Division by zero gives infinity, and nothing is reference counted: helpers cannot allocate.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A function for kernels to call. It is compiled into each of them, and cannot be called from Python."""
+    return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper that is always inlined, as the body of a SIMD loop must be."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return numba.njit(function, **options, **_OPTIONS)
+
+
+class Kernel:
+    """A C function, compiled or read from the cache when first needed.
+
+    Its signature comes from the annotations: `int`, `float`, the pointer types of `structs`, or a `Struct`.
+    Python calls it with numbers, contiguous arrays and structs; other kernels `call` its `address`.
+    Kernels made by a factory must each have their own `name`, and must not close over anything but
+    numbers: give them their helpers as globals (see `specialise`).
+    """
+
+    def __init__(self, function: Callable[..., Any], name: str | None = None, module: str | None = None):
+        self.function = function
+        self.name = re.sub(r"\W", "_", name or function.__name__)
+        self.module = module or function.__module__
+
+    @functools.cached_property
+    def _annotations(self) -> tuple[list[Any], Any]:
+        hints = inspect.get_annotations(self.function, eval_str=True)
+        result = hints.pop("return", None)
+        return list(hints.values()), result
+
+    @functools.cached_property
+    def _compiled(self) -> Any:
+        parameters, result = self._annotations
+        signature = (numba_type(result) if result else types.void)(*map(numba_type, parameters))
+        self.function.__qualname__ = self.name
+        with caching(self.module, self.name):
+            return numba.cfunc(signature, cache=True, **_OPTIONS)(self.function)
+
+    @property
+    def address(self) -> int:
+        return int(self._compiled.address)
+
+    @functools.cached_property
+    def _callable(self) -> Any:
+        parameters, result = self._annotations
+        kinds = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
+        return ctypes.CFUNCTYPE(kinds[result], *(kinds.get(p, ctypes.c_void_p) for p in parameters))(
+            self.address
+        )
+
+    def __call__(self, *arguments: Any) -> Any:
+        pairs = zip(self._annotations[0], arguments, strict=True)
+        return self._callable(*(kind(a) if kind in (int, float) else address_of(kind, a) for kind, a in pairs))
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    return Kernel(function)
+
+
+def specialise(template: Callable[..., Any], name: str, module: str, **helpers: Any) -> Kernel:
+    """A kernel from `template` with some of its globals replaced by `helpers`, which `module` defines."""
+    function = type(template)(template.__code__, {**template.__globals__, **helpers}, name)
+    function.__annotations__ = template.__annotations__
+    return Kernel(function, name, module)
+
+
+@contextlib.contextmanager
+def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once if a kernel is missing from the cache and has to be compiled."""
+
+    class Listener(event.Listener):
+        told = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.told:
+                self.told = True
+                notify()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:run_pass", Listener()):
+        yield
+
+
+def addresses(*arrays: np.ndarray) -> np.ndarray:
+    """The table of addresses that an operation's kernel takes. The caller keeps the arrays alive."""
+    return np.array([array.ctypes.data for array in arrays], np.int64)
