@@ -1,0 +1,10 @@
+"""The parabugs runtime: the model image, the master and its workers, and the commands that drive them.
+
+Importing this package loads neither NumPy nor MPI, so that thread limits can still be set.
+"""
+
+from bugs_mpi.arguments import COMMANDS, Command, Parser
+from bugs_mpi.program import execute
+
+__version__ = "0.1.0"
+__all__ = ["COMMANDS", "Command", "Parser", "__version__", "execute"]

@@ -1,0 +1,89 @@
+"""What a command says on standard error: notes, warnings and progress."""
+
+import contextlib
+import sys
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+_FIRST_LINE_SECONDS = 10
+_LONGEST_SILENCE_SECONDS = 600
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+class Console:
+    """A bar on a terminal; elsewhere, lines that grow rarer. `quiet` leaves only the warnings."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._said: set[str] = set()
+        self._bar: Any = None
+
+    def note(self, text: str) -> None:
+        if not self._quiet:
+            self.notice(text)
+
+    def notice(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            if self._bar is not None:
+                self._bar.clear()
+            print(text, file=sys.stderr, flush=True)
+
+    def notices(self, notices: Iterable[object]) -> None:
+        for notice in notices:
+            self.notice(str(notice))
+
+    def compiling(self) -> None:
+        self.note("Compiling for this machine, which can take a minute. Later runs reuse the result.")
+
+    @contextlib.contextmanager
+    def progress(self, chains: int, burnin: int, total: int) -> Iterator[None]:
+        self._sweeps, self._burnin, self._total = [0] * chains, burnin, total
+        self._started, self._next_line = time.monotonic(), float(_FIRST_LINE_SECONDS)
+        if sys.stderr.isatty() and not self._quiet:
+            from tqdm import tqdm
+
+            tqdm.set_lock(threading.RLock())  # its default is a semaphore, with a process to track it
+            tqdm.monitor_interval = 0
+            layout = "{desc:<8} {percentage:3.0f}% |{bar}| {n:,} of {total:,} sweeps, {remaining} left"
+            self._bar = tqdm(
+                total=total,
+                desc=self._phase(),
+                bar_format=layout,
+                leave=False,
+                dynamic_ncols=True,
+                smoothing=0.05,
+                miniters=1,
+            )
+        try:
+            yield
+        finally:
+            if self._bar is not None:
+                self._bar.close()
+                self._bar = None
+
+    def _phase(self) -> str:
+        return "burn-in" if min(self._sweeps) < self._burnin else "sampling"
+
+    def swept(self, chain: int, sweeps: int) -> None:
+        self._sweeps[chain] += sweeps
+        done = min(self._sweeps)  # the slowest chain decides when the run ends
+        elapsed = time.monotonic() - self._started
+        if self._bar is not None:
+            self._bar.set_description_str(self._phase(), refresh=False)
+            self._bar.update(done - self._bar.n)
+        elif elapsed > self._next_line and 0 < done < self._total:
+            self._next_line = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
+            left = duration(elapsed * (self._total - done) / done)
+            self.note(f"{self._phase()}: {done:,} of {self._total:,} sweeps, about {left} left")

@@ -1,0 +1,165 @@
+"""Workers that a site's `mpiexec` started. Rank 0 is the master and also leads the first team.
+
+Only MPI connects the ranks, so they may be on different hosts. Only rank 0 touches the user's files.
+"""
+
+import collections
+import contextlib
+import functools
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from bugs_mpi import image
+from bugs_mpi.machine import available_cores, launcher_size
+from bugs_mpi.mpi_library import join_world
+from bugs_mpi.pool import DONE, Message, Report, failed, pass_on
+
+_ORDER, _REPORT = 1, 2
+_SLICE_BYTES = 1 << 30  # counts in MPI calls are 32-bit
+_REPORTS_IN_FLIGHT = 8
+_PATIENCE_SECONDS = 2.0
+
+
+def _sleep_until(ready: Callable[[], Any]) -> None:
+    """MPI's own waiting spins, which would take a core from the ranks that still have work."""
+    pause = 1e-4
+    while not ready():
+        time.sleep(pause)
+        pause = min(2 * pause, 0.01)
+
+
+class LaunchedPool:
+    def __init__(self) -> None:
+        self._world = join_world(launcher_size())
+        self.rank, self.size = self._world.rank, self._world.size
+        self.teams = [self.size]
+        self._crowded = self._is_crowded()
+        self._busy = False
+        self._in_flight: collections.deque[tuple[Any, bytes]] = collections.deque()
+
+    def _is_crowded(self) -> bool:
+        from mpi4py import MPI
+
+        host = self._world.Split_type(MPI.COMM_TYPE_SHARED)
+        own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(available_cores())
+        crowded = host.size > len(set().union(*host.allgather(set(own))))
+        host.Free()
+        # Blocking and non-blocking collectives do not match each other, so all ranks must agree.
+        return any(self._world.allgather(crowded))
+
+    def _obey(self, order: Message, report: Report) -> None:
+        from bugs_mpi.worker import Worker
+
+        if order["kind"] == "load":
+            team = [team for team, size in enumerate(order["teams"]) for _ in range(size)][self.rank]
+            communicator = self._world.Split(team, self.rank)
+            self._worker = Worker(team, communicator if communicator.size > 1 else None, self._crowded)
+        self._worker.obey(order, report)
+
+    def _broadcast(self, piece: memoryview) -> None:
+        for start in range(0, len(piece), _SLICE_BYTES):
+            self._world.Bcast(piece[start : start + _SLICE_BYTES])
+
+    def _send_order(self, order: Message) -> None:
+        pieces = image.encode(order)
+        lengths = b"".join(image.encode([len(piece) for piece in pieces]))
+        for rank in range(1, self.size):
+            self._world.Send(lengths, rank, _ORDER)
+        for piece in pieces:
+            self._broadcast(piece)
+
+    def _receive_order(self) -> Message:
+        _sleep_until(lambda: self._world.Iprobe(0, _ORDER))
+        lengths = self._receive(_ORDER)
+        rest = whole = image.allocate(sum(lengths)).data
+        for length in lengths:
+            self._broadcast(rest[:length])
+            rest = rest[length:]
+        return image.decode(whole)
+
+    def _receive(self, tag: int) -> Any:
+        from mpi4py import MPI
+
+        status = MPI.Status()
+        self._world.Probe(tag=tag, status=status)
+        room = image.allocate(status.count)
+        self._world.Recv([room, MPI.BYTE], status.source, tag)
+        return image.decode(room)
+
+    def _send_report(self, message: Message) -> None:
+        """The master reads between its own chunks, and this rank does not wait for that."""
+        data = b"".join(image.encode(message))
+        self._in_flight.append((self._world.Isend(data, 0, _REPORT), data))
+        keep = 0 if message is DONE else _REPORTS_IN_FLIGHT
+        while len(self._in_flight) > keep and message["kind"] != "failed":
+            _sleep_until(self._in_flight[0][0].Test)
+            self._in_flight.popleft()
+
+    def run(self, order: Message, report: Report) -> None:
+        waiting = self.size - 1
+
+        def read_reports() -> bool:
+            nonlocal waiting
+            while self._world.Iprobe(tag=_REPORT):
+                waiting -= pass_on(self._receive(_REPORT), report)
+            return not waiting
+
+        def report_and_read(message: Message) -> None:
+            report(message)
+            read_reports()
+
+        self._busy = True
+        self._send_order(order)
+        self._obey(order, report_and_read)
+        _sleep_until(read_reports)
+        self._busy = False
+
+    def close(self) -> None:
+        """The ranks last as long as the program: `finish` ends them, once the master has had its say."""
+
+    def finish(self, status: int) -> None:
+        if self._busy:
+            self._abort(status)
+        self._send_order({"kind": "stop"})
+
+    def serve(self) -> None:
+        """Obey the master until it says stop. For every rank but 0."""
+        for number in (signal.SIGINT, signal.SIGTERM):  # mpiexec signals every rank, and the master answers
+            signal.signal(number, signal.SIG_IGN)
+        try:
+            import bugs_mpi.worker  # noqa: F401  # loads while the master reads the model
+
+            while (order := self._receive_order())["kind"] != "stop":
+                self._obey(order, self._send_report)
+                self._send_report(DONE)
+        except BaseException as error:
+            self._fail(failed(error))
+
+    def _fail(self, message: Message) -> NoReturn:
+        """Let the master speak. If it cannot, for it waits for this rank in a collective, speak instead."""
+        self._send_report(message)
+        deadline = time.monotonic() + _PATIENCE_SECONDS + self.rank % 16 / 2  # one rank at a time
+        while time.monotonic() < deadline:
+            self._in_flight[-1][0].Test()  # keeps the message moving
+            time.sleep(0.01)
+        print(message["text"], file=sys.stderr)
+        self._abort(message["status"])
+
+    def _abort(self, status: int) -> NoReturn:
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        time.sleep(0.1)  # for mpiexec to forward the message
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # MPI would add its own
+        self._world.Abort(status)
+        os._exit(status)
+
+
+@functools.cache
+def launched_pool() -> LaunchedPool:
+    """MPI starts once in a process, so there is one such pool."""
+    return LaunchedPool()

@@ -1,0 +1,99 @@
+"""Runs a command as a whole program: signals, the launcher, error messages and the exit status."""
+
+import _thread
+import argparse
+import contextlib
+import gc
+import io
+import os
+import pkgutil
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from bugs_mpi.errors import FAULT, explain
+from bugs_mpi.machine import ONE_THREAD, launcher_size
+
+
+class _Interrupts:
+    """Makes Ctrl-C, SIGTERM and a closed terminal all raise `KeyboardInterrupt`, and remembers which."""
+
+    def __init__(self) -> None:
+        self.received: int | None = None
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                signal.signal(number, self._raise)
+        sys.unraisablehook = self._raise_again
+
+    def _raise(self, number: int, _: Any) -> None:
+        self.received = number
+        if not isinstance(sys.exception(), KeyboardInterrupt):  # a second Ctrl-C must not cut tidying short
+            raise KeyboardInterrupt
+
+    def _raise_again(self, lost: Any) -> None:
+        """Python drops an exception raised in a callback from C, and LLVM makes many as it compiles."""
+        if self.received and lost.exc_type is KeyboardInterrupt:
+            threading.Timer(0.01, _thread.interrupt_main, [self.received]).start()
+        else:
+            sys.__unraisablehook__(lost)
+
+
+def _say(text: str) -> None:
+    with contextlib.suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
+def _attempt(parser: argparse.ArgumentParser, words: Sequence[str] | None) -> int:
+    interrupts = _Interrupts()
+    try:
+        arguments = parser.parse_args(words)
+        pkgutil.resolve_name(arguments.action)(arguments)
+        sys.stdout.flush()
+    except SystemExit as request:  # --help and --version
+        return int(request.code or 0)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAULT
+    except BaseException as error:
+        notes = getattr(error, "__notes__", [])
+        if interrupts.received:  # on its way here the interrupt may have become another exception
+            _say("\n".join(["Interrupted.", *notes]))
+            return 128 + interrupts.received
+        explained = explain(error)
+        _say("\n".join([str(explained), *notes]))
+        return explained.status
+    return 0
+
+
+def _attempt_under_launcher(parser: argparse.ArgumentParser, words: Sequence[str] | None) -> int:
+    from bugs_mpi.launched import launched_pool
+
+    try:
+        pool = launched_pool()
+    except Exception as error:
+        explained = explain(error)
+        if os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", "0")) != "0":
+            return 0  # a failure here could make the launcher kill rank 0 before it has spoken
+        _say(str(explained))
+        return explained.status
+    if pool.rank:
+        pool.serve()
+        return 0
+    status = _attempt(parser, words)
+    pool.finish(status)
+    return status
+
+
+def execute(parser: argparse.ArgumentParser, words: Sequence[str] | None = None) -> int:
+    """Run the `Command` that `words` select, and return the exit status. It takes over the process."""
+    os.environ.update(ONE_THREAD)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return (_attempt_under_launcher if launcher_size() > 1 else _attempt)(parser, words)
+    finally:
+        gc.freeze()  # otherwise Python searches all of Numba for cycles on its way out

@@ -1,0 +1,51 @@
+"""The program of a worker that the master starts: `serve ADDRESS TEAM SIZE CROWDED`."""
+
+import contextlib
+import os
+import queue
+import socket
+import sys
+import threading
+from functools import partial
+
+from bugs_mpi.mpi_library import join_world
+from bugs_mpi.pool import DONE, failed
+
+
+def _listen(link: socket.socket, orders: queue.SimpleQueue[int]) -> None:
+    """End the process when the master hangs up or dies, even while a kernel or MPI call is running."""
+    with contextlib.suppress(OSError):
+        while descriptors := socket.recv_fds(link, 1, 1)[1]:
+            orders.put(descriptors[0])
+    os._exit(0)
+
+
+def serve(address: str, team: int, size: int, crowded: bool) -> None:
+    link = socket.socket(socket.AF_UNIX)
+    try:
+        link.connect(address)
+    except OSError:
+        return  # the master has already given up
+    orders: queue.SimpleQueue[int] = queue.SimpleQueue()
+    listener = threading.Thread(target=_listen, args=(link, orders), daemon=True)
+    listener.start()
+
+    from bugs_mpi.link import open_order, send_report
+
+    report = partial(send_report, link)
+    try:
+        communicator = join_world(size) if size > 1 else None
+        from bugs_mpi.worker import Worker
+
+        worker = Worker(team, communicator, crowded)
+        while True:
+            worker.obey(open_order(orders.get()), report)
+            report(DONE)
+    except BaseException as error:
+        with contextlib.suppress(OSError):
+            report(failed(error))
+    listener.join()  # to leave first would make mpiexec kill the team before the master has the message
+
+
+if __name__ == "__main__":
+    serve(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4] == "1")

@@ -1,0 +1,5 @@
+import sys
+
+from parabugs.cli import main
+
+sys.exit(main())
