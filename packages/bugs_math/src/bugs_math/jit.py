@@ -72,7 +72,9 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         pairs = zip(self._annotations[0], arguments, strict=True)
-        return self._callable(*(kind(a) if kind in (int, float) else address_of(kind, a) for kind, a in pairs))
+        return self._callable(
+            *(kind(a) if kind in (int, float) else address_of(kind, a) for kind, a in pairs)
+        )
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:

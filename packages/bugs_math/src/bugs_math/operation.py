@@ -78,9 +78,12 @@ class ArrayOperation:
     shape: Callable[..., Shape]
     work: Callable[..., int]
     kernel: Kernel
+    matrices: Callable[..., tuple[Shape, ...]] | None = None  # rows and columns, if the ranks do not tell
 
     def dims(self, *shapes: Shape) -> np.ndarray:
-        """The kernel's first argument."""
+        """The kernel's first argument. An argument that need not be a matrix counts as one column."""
+        if self.matrices:
+            return np.array(self.matrices(*shapes), np.int64).ravel()
         pairs = zip(self.ranks, shapes, strict=True)
         return np.array([s if rank == 2 else (math.prod(s), 1) for rank, s in pairs], np.int64).ravel()
 
@@ -166,12 +169,15 @@ def simd_operation(
     cost: float = 0.2,
     partials: Partials | None = None,
     fold: Callable[..., Any] | None = None,
+    interleave: int = 1,
 ) -> Any:
     """Define an operation from a function of `simd.Lanes`, and return its Term builder. Also a decorator."""
     if body is None:
-        return functools.partial(simd_operation, name=name, cost=cost, partials=partials, fold=fold)
+        return functools.partial(
+            simd_operation, name=name, cost=cost, partials=partials, fold=fold, interleave=interleave
+        )
     name, arity = name or body.__name__, body.__code__.co_argcount
-    code = specialise(_simd_template, name, body.__module__, _loop=vector_loop(body, arity))
+    code = specialise(_simd_template, name, body.__module__, _loop=vector_loop(body, arity, interleave))
     return _register(OPERATIONS, Operation(name, arity, code, cost, partials, fold))
 
 
@@ -199,6 +205,7 @@ def array_operation(
     shape: Callable[..., Shape] = lambda *shapes: (),
     work: Callable[..., int] = lambda *shapes: 0,
     name: str | None = None,
+    matrices: Callable[..., tuple[Shape, ...]] | None = None,
 ) -> Callable[[Callable[..., None]], Any]:
     """Decorate a function `(dims: Ints, inputs: Floats, outputs: Floats, work: Floats) -> None`.
 
@@ -211,7 +218,7 @@ def array_operation(
             return tuple(shape(*map(tuple, shapes)))
 
         title = name or body.__name__
-        operation = ArrayOperation(title, ranks, checked_shape, work, Kernel(body, title))
+        operation = ArrayOperation(title, ranks, checked_shape, work, Kernel(body, title), matrices)
         return _register(ARRAY_OPERATIONS, operation)
 
     return define

@@ -110,6 +110,16 @@ def fma(a: Operand, b: Operand, c: Operand) -> Lanes:
     return _llvm("fmuladd", a, b, c)
 
 
+def exact_fma(a: Operand, b: Operand, c: Operand) -> Lanes:
+    """Always with one rounding, for recovering the error of a product. Slow on old processors."""
+    return _llvm("fma", a, b, c)
+
+
+def library_pow(x: Lanes, y: Lanes) -> Lanes:
+    """The C library's, a lane at a time."""
+    return _llvm("pow", x, y)
+
+
 def sqrt(x: Lanes) -> Lanes:
     return _llvm("sqrt", x)
 
@@ -170,17 +180,34 @@ def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
     return terms[0]
 
 
-def vector_loop(body: Callable[..., Lanes], arity: int) -> Any:
-    """An intrinsic `(count, slots)` that runs `body` over the vectors of an operation."""
+def vector_loop(body: Callable[..., Lanes], arity: int, interleave: int = 1) -> Any:
+    """An intrinsic `(count, slots)` that runs `body` over the vectors of an operation.
+
+    A long body waits on its own results. Running `interleave` vectors (a power of 2) at once fills the gaps.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         count, slots = arguments
         addresses = [builder.load(builder.gep(slots, [WORD(slot)])) for slot in range(arity + 1)]
         starts = [builder.inttoptr(address, DOUBLE.as_pointer()) for address in addresses]
-        with cgutils.for_range_slice(builder, WORD(0), count, WORD(WIDTH)) as (row, _):
-            output, *inputs = (builder.bitcast(builder.gep(s, [row]), VECTOR.as_pointer()) for s in starts)
-            result = body(*(Lanes(builder, builder.load(pointer, align=8)) for pointer in inputs))
-            builder.store(result.value, output, align=8)
+        padded, first = builder.add(count, WORD(WIDTH - 1)), WORD(0)
+        for width in sorted({WIDTH * interleave, WIDTH}, reverse=True):
+            kind, end = ir.VectorType(DOUBLE, width).as_pointer(), builder.and_(padded, WORD(-width))
+            with cgutils.for_range_slice(builder, first, end, WORD(width)) as (row, _):
+                output, *inputs = (builder.bitcast(builder.gep(start, [row]), kind) for start in starts)
+                result = body(*(Lanes(builder, builder.load(pointer, align=8)) for pointer in inputs))
+                builder.store(result.value, output, align=8)
+            first = end
         return context.get_dummy_value()
 
     return intrinsic(lambda _, count, slots: (types.void(count, slots), generate))
+
+
+def one_lane(body: Callable[[Lanes], Lanes]) -> Any:
+    """`body` as an intrinsic of one float, for scalar kernels."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lane = Lanes(builder, builder.bitcast(arguments[0], ir.VectorType(DOUBLE, 1)))
+        return builder.bitcast(body(lane).value, DOUBLE)
+
+    return intrinsic(lambda _, x: (types.float64(types.float64), generate))

@@ -106,7 +106,9 @@ def address_of(kind: Any, value: Any) -> int:
         return value.address
     if isinstance(value, np.ndarray) and value.flags.c_contiguous and value.dtype.name == kind.dtype.name:
         return int(value.ctypes.data)
-    raise TypeError(f"expected {kind}, got {getattr(value, 'dtype', type(value))} (arrays must be contiguous)")
+    raise TypeError(
+        f"expected {kind}, got {getattr(value, 'dtype', type(value))} (arrays must be contiguous)"
+    )
 
 
 def caster(kind: Any) -> Any:

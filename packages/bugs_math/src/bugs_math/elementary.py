@@ -1,0 +1,155 @@
+"""Exponentials, logarithms and powers of `Lanes`. Arguments outside the usual range take a slower branch."""
+
+import math
+import sys
+from decimal import Decimal
+
+from bugs_math.fitting import approximate
+from bugs_math.simd import (
+    Bits,
+    Lanes,
+    at_least,
+    at_most,
+    exact_fma,
+    floor,
+    fma,
+    library_pow,
+    patch,
+    select,
+)
+
+LOG_2 = math.log(2)
+LOG_2_HIGH = math.floor(LOG_2 * 2**32) / 2**32  # short, so that its product with an exponent is exact
+LOG_2_LOW = 1.9082149292705877e-10
+EXP_LIMIT = 707.0  # up to here, exp(x) and exp(-x) are normal numbers
+
+_ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves the nearest whole number, biased, in the lowest bits
+_ONE, _ROOT_HALF, _TWO_TO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
+
+
+def _exp_remainder(r: Decimal) -> Decimal:
+    return (r.exp() - 1 - r) / (r * r)
+
+
+def _atanh_remainder(square: Decimal) -> Decimal:
+    s = square.sqrt()
+    return (((1 + s) / (1 - s)).ln() / s - 2) / square
+
+
+def _reduced(x: Lanes) -> tuple[Lanes, Lanes]:
+    """`k + _ROUNDER` and r, where x = k log(2) + r and r is least."""
+    rounded = fma(x, 1 / LOG_2, _ROUNDER)
+    k = rounded - _ROUNDER
+    return rounded, fma(k, -LOG_2_LOW, fma(k, -LOG_2_HIGH, x))
+
+
+def _two_to(rounded: Lanes) -> Lanes:
+    return (rounded.as_bits() << 52).as_lanes()
+
+
+def _small_expm1(r: Lanes) -> Lanes:
+    return fma(r * r, approximate(_exp_remainder, r, -0.3466, 0.3466, 9), r)
+
+
+def moderate_exp(x: Lanes) -> Lanes:
+    """For |x| up to `EXP_LIMIT`."""
+    rounded, r = _reduced(x)
+    scale = _two_to(rounded)
+    return fma(scale, _small_expm1(r), scale)
+
+
+def _extreme_exp(x: Lanes) -> Lanes:
+    rounded, r = _reduced(at_most(at_least(x, -750.0), 710.0))
+    offset = select(x < 0.0, 100.0, -100.0)  # scaling in two steps rounds a denormal once
+    return (_small_expm1(r) + 1.0) * _two_to(rounded + offset) * _two_to(_ROUNDER - offset)
+
+
+def exp(x: Lanes) -> Lanes:
+    return patch(abs(x) > EXP_LIMIT, lambda: _extreme_exp(x), moderate_exp(x))
+
+
+def expm1(x: Lanes) -> Lanes:
+    rounded, r = _reduced(at_least(x, -50.0))
+    scale = _two_to(rounded)
+    small = fma(r * r, approximate(_exp_remainder, r, -0.3466, 0.3466, 10), r)
+    return patch(x > EXP_LIMIT, lambda: _extreme_exp(x), fma(scale, small, scale - 1.0))
+
+
+def _exponent(x: Lanes) -> tuple[Lanes, Bits]:
+    """The k that puts a normal x / 2^k between sqrt(1/2) and sqrt(2), and bits that hold k + 1023."""
+    bits = x.as_bits() + (_ONE - _ROOT_HALF)
+    return ((bits >> 52) | _TWO_TO_52).as_lanes() - (2.0**52 + 1023), bits
+
+
+def _split(x: Lanes) -> tuple[Lanes, Lanes]:
+    """k and f, where x = 2^k (1 + f)."""
+    k, bits = _exponent(x)
+    return k, ((bits & 2**52 - 1) + _ROOT_HALF).as_lanes() - 1.0
+
+
+def _small_log1p(f: Lanes, largest_square: float = 0.02944, degree: int = 6) -> Lanes:
+    """2 atanh(s), where s = f / (2 + f). Written as a correction to f, so that the error in s is damped."""
+    s = f / (f + 2.0)
+    square = s * s
+    return fma(s, fma(square, approximate(_atanh_remainder, square, 0.0, largest_square, degree), -f), f)
+
+
+def _joined(k: Lanes, f: Lanes) -> Lanes:
+    return fma(k, LOG_2, _small_log1p(f))
+
+
+def _extreme_log(x: Lanes) -> Lanes:
+    k, f = _split(x * select(x < 1.0, 2.0**60, 2.0**-60))
+    finite = _joined(k + select(x < 1.0, -60.0, 60.0), f)
+    return select(x > 0.0, select(x < math.inf, finite, x), select(x == 0.0, -math.inf, math.nan))
+
+
+def log(x: Lanes) -> Lanes:
+    return patch(~((x >= sys.float_info.min) & (x < math.inf)), lambda: _extreme_log(x), _joined(*_split(x)))
+
+
+def log1p(x: Lanes) -> Lanes:
+    k, _ = _exponent(x + 1.0)
+    scale = _two_to(_ROUNDER - k)
+    usual = _joined(k, fma(x, scale, scale - 1.0))  # from x itself, whose low bits 1 + x has lost
+    return patch(~((x > -1.0) & (x < 1e300)), lambda: _extreme_log(x + 1.0), usual)
+
+
+def unit_log1p(x: Lanes) -> Lanes:
+    """For x from 0 to 1, where a longer polynomial is cheaper than splitting off an exponent."""
+    return _small_log1p(x, 1 / 9, 9)
+
+
+def log1mexp(x: Lanes) -> Lanes:
+    """Maechler (2012), "Accurately computing log(1 - exp(-|a|))"."""
+    return select(x > -LOG_2, log(-expm1(x)), log1p(-exp(at_most(x, -LOG_2))))
+
+
+def _long_log(x: Lanes) -> tuple[Lanes, Lanes]:
+    """The log of a normal number as the sum of two floats, to about 60 bits."""
+    k, f = _split(x)
+    divisor = f + 2.0
+    s = f / divisor
+    s_error = fma(-s, f - (divisor - 2.0), exact_fma(-s, divisor, f)) * (1.0 - s)  # doubled
+    square = s * s
+    rest = s * square * approximate(_atanh_remainder, square, 0.0, 0.02944, 7)
+    rest = rest + fma(k, LOG_2_LOW, fma(s_error, square, s_error))
+    head = fma(k, LOG_2_HIGH, s + s)
+    rest = rest + (fma(k, LOG_2_HIGH, -head) + (s + s))
+    total = head + rest
+    return total, (head - total) + rest
+
+
+def power(x: Lanes, y: Lanes) -> Lanes:
+    """As C's `pow`. Whole powers of whole numbers are exact below 2^48, since models use them as indices."""
+    size = abs(x)
+    high, low = _long_log(size)
+    exponent = y * high
+    rounded, r = _reduced(exponent)
+    scale = _two_to(rounded)
+    value = fma(scale, _small_expm1(r + fma(y, low, exact_fma(y, high, -exponent))), scale)
+    whole, odd = floor(y) == y, floor(y * 0.5) != y * 0.5
+    value = select(whole & (y > 0.0) & (floor(x) == x) & (value < 2.0**48), floor(value + 0.5), value)
+    value = select(x < 0.0, select(whole, select(odd, -value, value), math.nan), value)
+    usual = (size >= sys.float_info.min) & (size < math.inf) & (abs(exponent) <= EXP_LIMIT)
+    return patch(~usual, lambda: library_pow(x, y), select(y == 1.0, x, value))

@@ -1,0 +1,41 @@
+"""Exponentials, logarithms and powers."""
+
+import numpy as np
+
+import bugs_math.elementary as lanes
+from bugs_math.operation import simd_operation
+from bugs_math.operations.arithmetic import reciprocal, sub
+from bugs_math.simd import Lanes, at_least, select
+
+
+def fold_log1mexp(x: np.ndarray) -> np.ndarray:
+    return np.where(x > -lanes.LOG_2, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+exp = simd_operation(lanes.exp, cost=0.5, partials=lambda result, x: (result,), fold=np.exp)
+expm1 = simd_operation(lanes.expm1, cost=0.6, partials=lambda result, x: (result + 1.0,), fold=np.expm1)
+log = simd_operation(lanes.log, cost=0.6, partials=lambda _, x: (reciprocal(x),), fold=np.log)
+log1p = simd_operation(lanes.log1p, cost=0.8, partials=lambda _, x: (reciprocal(x + 1.0),), fold=np.log1p)
+log1mexp = simd_operation(
+    lanes.log1mexp, cost=2.5, partials=lambda result, x: (-exp(x - result),), fold=fold_log1mexp
+)
+pow_ = simd_operation(
+    lanes.power,
+    name="pow",
+    cost=3,
+    partials=lambda result, x, y: (y * pow_(x, y - 1.0), result * log(x)),
+    fold=np.power,
+)
+
+
+@simd_operation(cost=0.8, partials=lambda _, x: (reciprocal(x - 1.0),), fold=lambda x: np.log1p(-x))
+def log1m(x: Lanes) -> Lanes:
+    return lanes.log1p(-x)
+
+
+@simd_operation(
+    cost=1.4, partials=lambda result, a, b: (exp(sub(a, result)), exp(sub(b, result))), fold=np.logaddexp
+)
+def logaddexp(a: Lanes, b: Lanes) -> Lanes:
+    gap = select(a == b, 0.0, abs(a - b))  # equal infinities have no difference
+    return at_least(a, b) + lanes.unit_log1p(lanes.exp(-gap))
