@@ -1,0 +1,23 @@
+"""Stores MCMC draws in a run folder, summarises them and writes them as CODA files."""
+
+from bugs_results.coda import write_coda
+from bugs_results.errors import ResultsError
+from bugs_results.folder import check_folder, fresh_folder
+from bugs_results.run import Run, open_run
+from bugs_results.summary import Summary, summarise
+from bugs_results.text import convergence_warning, format_table
+from bugs_results.writer import RunWriter
+
+__all__ = [
+    "ResultsError",
+    "Run",
+    "RunWriter",
+    "Summary",
+    "check_folder",
+    "convergence_warning",
+    "format_table",
+    "fresh_folder",
+    "open_run",
+    "summarise",
+    "write_coda",
+]

@@ -1,0 +1,59 @@
+"""CODA files, the format in which R's coda package and the BUGS clients read draws."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from bugs_results.digits import line_starts, lines
+from bugs_results.errors import explaining
+from bugs_results.folder import StrPath, refuse_existing
+from bugs_results.manifest import CODA_INDEX, PARTIAL, coda_name
+from bugs_results.run import Run, batches, require_draws
+
+_PIECE_VALUES = 1 << 13
+
+
+def write_coda(
+    run: Run, folder: StrPath | None = None, stem: str = "", overwrite: bool = False
+) -> list[Path]:
+    """Write `STEMCODAindex.txt`, `STEMCODAchain1.txt`, ... and return their paths, the index first.
+
+    They go in the run's folder unless another is named. None takes its name until all are whole.
+    """
+    require_draws(run)
+    folder = run.folder if folder is None else Path(folder)
+    paths = [folder / (stem + name) for name in (CODA_INDEX, *map(coda_name, range(run.chains)))]
+    partials = [path.with_name(path.name + PARTIAL) for path in paths]
+    for path in () if overwrite else paths:
+        refuse_existing(path)
+    starts = line_starts(run.iterations)
+    contents: list[Iterable[bytes | memoryview]] = [[_index(run)]]
+    contents += [_chain_text(run, chain, starts) for chain in range(run.chains)]
+    try:
+        for path, partial, pieces in zip(paths, partials, contents, strict=True):
+            with explaining("write", path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with partial.open("wb") as file:
+                    file.writelines(pieces)
+        for path, partial in zip(paths[::-1], partials[::-1], strict=True):
+            with explaining("write", path):
+                partial.replace(path)
+    finally:
+        for partial in partials:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+    return paths
+
+
+def _index(run: Run) -> bytes:
+    n = run.samples
+    return "".join(f"{label}\t{k * n + 1}\t{(k + 1) * n}\n" for k, label in enumerate(run.labels)).encode()
+
+
+def _chain_text(run: Run, chain: int, starts: np.ndarray) -> Iterator[memoryview]:
+    for draws in batches(run, _PIECE_VALUES, slice(chain, chain + 1)):
+        for first in range(0, run.samples, _PIECE_VALUES):
+            span = slice(first, first + _PIECE_VALUES)
+            yield lines(starts[span], draws[:, 0, span]).data

@@ -1,0 +1,78 @@
+"""The posterior table's numbers, defined as MultiBUGS defines them, and R-hat."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bugs_results.rhat import RankRhat
+from bugs_results.run import Run, batches, require_draws
+
+_PIECE_VALUES = 1 << 15
+_THOUSANDTHS = np.array([25, 500, 975])
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """An entry per label in each array, with NaN where a statistic is undefined.
+
+    `lower` and `upper` are the 2.5% and 97.5% quantiles. `finite` is false for a node with an infinite or
+    NaN draw. `start` is the first iteration, and `sample` counts the draws of all chains.
+    """
+
+    labels: list[str]
+    chains: int
+    start: int
+    sample: int
+    lower: np.ndarray
+    median: np.ndarray
+    upper: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+    mc_error: np.ndarray
+    ess: np.ndarray
+    rhat: np.ndarray
+    finite: np.ndarray
+
+
+def summarise(run: Run) -> Summary:
+    """Summarise every node, holding only a few in memory at a time."""
+    require_draws(run)
+    rhat = RankRhat(run.chains, run.samples)
+    with np.errstate(all="ignore"):
+        pieces = [_statistics(draws, rhat) for draws in batches(run, _PIECE_VALUES)]
+    columns = map(np.concatenate, zip(*pieces, strict=True))
+    return Summary(run.labels, run.chains, run.first_iteration, run.chains * run.samples, *columns)
+
+
+def _statistics(draws: np.ndarray, rhat: RankRhat) -> tuple[np.ndarray, ...]:
+    pooled = draws.reshape(len(draws), -1)
+    order = pooled.argsort(axis=1)
+    ordered = pooled.take(order + pooled.shape[1] * np.arange(len(draws))[:, None])
+    largest = np.abs(ordered[:, [0, -1]]).max(axis=1)  # NaN sorts last
+    quantiles = ordered[:, pooled.shape[1] * _THOUSANDTHS // 1000].T
+    quantiles[:, np.isnan(largest)] = np.nan
+    finite = np.isfinite(largest)
+    rest = np.where(finite, [*_moments(draws, quantiles[1], largest), rhat(ordered, order)], np.nan)
+    return *quantiles, *rest, finite
+
+
+def _moments(draws: np.ndarray, median: np.ndarray, largest: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The mean, the sd, and the Monte Carlo error and effective sample size by batch means."""
+    _, chains, samples = draws.shape
+    # Scaled by a power of two and centred, squares neither overflow nor cancel, and a constant stays exact.
+    unit = np.ldexp(1.0, np.frexp(largest)[1] - 1)
+    centred = draws / unit[:, None, None]
+    centred -= (median / unit)[:, None, None]
+
+    size = math.isqrt(samples)
+    count = samples // size
+    edges = np.arange(count + 1) * samples // count
+    sums = np.add.reduceat(centred, edges[:-1], axis=2)
+    offset = sums.sum(axis=(1, 2)) / (chains * samples)
+    # A mean is within one sd of the median, so this difference loses at most a bit.
+    variance = np.einsum("ijk,ijk->i", centred, centred) / (chains * samples) - offset**2
+    scatter = np.square(sums / np.diff(edges) - offset[:, None, None]).sum(axis=(1, 2))
+    error_squared = size * scatter / (count * chains - 1) / (chains * samples)
+    ess = np.where(error_squared > 0, np.floor(variance / error_squared), np.nan)
+    return (median / unit + offset) * unit, np.sqrt(variance) * unit, np.sqrt(error_squared) * unit, ess
