@@ -68,7 +68,7 @@ class Manifest:
         text = json.dumps({"format": FORMAT, "version": VERSION} | vars(self), indent=1, default=str)
         partial = folder / (MANIFEST + PARTIAL)
         with explaining("write", folder / MANIFEST):
-            partial.write_text(text + "\n", encoding="utf-8")
+            partial.write_bytes(text.encode() + b"\n")
             partial.replace(folder / MANIFEST)
 
 

@@ -45,14 +45,16 @@ class RankRhat:
         half += self._halves * np.arange(nodes, dtype=np.int32)[:, None]
         count = ordered.shape[1]
         median = ordered[:, count // 2 - 1] / 2 + ordered[:, count // 2] / 2
+        bulk = self._of_ranks(ordered, half)
         # The distances fall and then rise. Turned to two rising runs, a stable sort only merges them.
         distances = np.abs(ordered - median[:, None])
         distances[:, : count // 2] = distances[:, count // 2 - 1 :: -1]
-        bulk = self._of_ranks(ordered, half)
         half[:, : count // 2] = half[:, count // 2 - 1 :: -1]
         merged = distances.argsort(axis=1, kind="stable")
         merged += count * np.arange(nodes)[:, None]
-        return np.fmax(bulk, self._of_ranks(distances.take(merged), half.take(merged)))
+        distances, half = distances.take(merged), half.take(merged)
+        del merged  # with millions of draws, each of these arrays counts
+        return np.fmax(bulk, self._of_ranks(distances, half))
 
     def _of_ranks(self, ordered: np.ndarray, half: np.ndarray) -> np.ndarray:
         scores, length = self._score(ordered), self._length

@@ -7,6 +7,7 @@ import numpy as np
 
 from bugs_results.rhat import RankRhat
 from bugs_results.run import Run, batches, require_draws
+from bugs_results.sorting import sort_rows
 
 _PIECE_VALUES = 1 << 15
 _THOUSANDTHS = np.array([25, 500, 975])
@@ -46,11 +47,9 @@ def summarise(run: Run) -> Summary:
 
 
 def _statistics(draws: np.ndarray, rhat: RankRhat) -> tuple[np.ndarray, ...]:
-    pooled = draws.reshape(len(draws), -1)
-    order = pooled.argsort(axis=1)
-    ordered = pooled.take(order + pooled.shape[1] * np.arange(len(draws))[:, None])
+    ordered, order = sort_rows(draws.reshape(len(draws), -1))
     largest = np.abs(ordered[:, [0, -1]]).max(axis=1)  # NaN sorts last
-    quantiles = ordered[:, pooled.shape[1] * _THOUSANDTHS // 1000].T
+    quantiles = ordered[:, ordered.shape[1] * _THOUSANDTHS // 1000].T
     quantiles[:, np.isnan(largest)] = np.nan
     finite = np.isfinite(largest)
     rest = np.where(finite, [*_moments(draws, quantiles[1], largest), rhat(ordered, order)], np.nan)
