@@ -1,0 +1,23 @@
+"""BUGS and JAGS models to syntax trees, and data files to arrays, with the place of everything."""
+
+from bugs_lang import syntax
+from bugs_lang.data.dataset import Dataset, merge_data
+from bugs_lang.data.reading import read_data
+from bugs_lang.errors import BugsError, Source, Span, suggest
+from bugs_lang.files import read_source
+from bugs_lang.model.parsing import parse_model
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BugsError",
+    "Dataset",
+    "Source",
+    "Span",
+    "merge_data",
+    "parse_model",
+    "read_data",
+    "read_source",
+    "suggest",
+    "syntax",
+]

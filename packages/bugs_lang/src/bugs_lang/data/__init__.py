@@ -1,0 +1,1 @@
+"""Data and inits files to arrays."""

@@ -1,0 +1,166 @@
+"""CSV files and other spreadsheet exports: a row of names, then a row for each record."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from bugs_lang.data.cells import Row, read_cells
+from bugs_lang.data.columns import Heading, assemble
+from bugs_lang.data.dataset import Dataset, collect
+from bugs_lang.data.numbers import CHUNK, NUMBER, lines, plain_columns
+from bugs_lang.errors import BugsError, Source, Span, counted
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_LINES_SEARCHED = 30
+_VALUE = re.compile(rf"[-+]?{NUMBER}|NA|TRUE|FALSE")
+_SKIPPED = re.compile(r'\s*(?:#(?!N/A)|END\s*$|$)|"?sep=.\W*$')
+_FORMATS = (
+    "data can be a BUGS list(...), a rectangular table, an R dump, CSV with a row of names, JSON or .npz"
+)
+
+
+class _Header(NamedTuple):
+    delimiter: str
+    headings: list[Heading]
+    end: int
+    # How many of the next lines have a cell for each heading.
+    agreement: float
+
+
+def read_delimited(source: Source) -> Dataset:
+    header = _find_header(source)
+    notices: list[str] = []
+    columns = _plain_columns(source.text, header)
+    if columns is None:
+        columns = read_cells(source, header.headings, _rows(source, header, notices), header.delimiter)
+    return collect(assemble(header.headings, columns), notices=notices)
+
+
+def _find_header(source: Source) -> _Header:
+    text = source.text
+    head = list(
+        islice((line for line in lines(text, 0, len(text)) if not _SKIPPED.match(line[1])), _LINES_SEARCHED)
+    )
+    headers = [header for delimiter in _DELIMITERS if (header := _header(source, head, delimiter))]
+    # Only a table that no other delimiter splits is taken as separated by spaces, or as one column.
+    tables = [header for header in headers if len(header.headings) > 1]
+    marked = [header for header in tables if header.delimiter != " "]
+    if not marked:
+        tables = [header for header in tables if header.agreement > 0.5]
+    best = max(marked or tables or headers, key=lambda header: header.agreement, default=None)
+    if best is None or (
+        len(best.headings) == 1 and not re.fullmatch(r"[\w.]+(\[[\d, ]*\])?", best.headings[0].text)
+    ):
+        start = head[0][0] if head else 0
+        raise BugsError(
+            "cannot tell the format of this file: expected list(...), name <- value, or a row of column names "
+            "above rows of numbers",
+            Span(source, start, start + 1),
+            _FORMATS,
+        )
+    return best
+
+
+def _header(source: Source, head: list[tuple[int, str]], delimiter: str) -> _Header | None:
+    """The last line of names above the first line of numbers. Any lines above it are titles."""
+    split = [_split(source, start, line[: CHUNK * 16], delimiter) for start, line in head]
+    first_values = next(
+        (n for n, cells in enumerate(split) if any(_is_value(cell.text) for cell in cells)), 0
+    )
+    widths = [len(cells) for cells in split]
+    filled = [sum(bool(cell.text) for cell in cells) for cells in split]
+    # A title fills fewer cells than the names do, and a record with only text and blanks fills no more.
+    number = max(range(first_values), key=lambda n: (min(filled[n], widths[first_values]), -n), default=None)
+    if number is not None and filled[number] == 1:
+        number = max(n for n in range(first_values) if filled[n])
+    if number is None or not filled[number]:
+        return None
+    start, line = head[number]
+    headings = split[number]
+    following = [
+        width for width, count in zip(widths[number + 1 :], filled[number + 1 :], strict=True) if count
+    ]
+    quoted_names = line.startswith('"') and head[number + 1][1].startswith('"')
+    if quoted_names and set(following) == {len(headings) + 1}:
+        # R's write.table gives its row names no heading.
+        headings = [Heading("", headings[0].span), *headings]
+    agreement = following.count(len(headings)) / len(following)
+    return _Header(delimiter, headings, start + len(line), agreement)
+
+
+def _is_value(text: str) -> bool:
+    return bool(_VALUE.fullmatch(text.replace(",", ".")))
+
+
+def _split(source: Source, start: int, line: str, delimiter: str) -> list[Heading]:
+    """Unlike the csv module, this keeps places, and keeps an unquoted `Y[,1]` whole."""
+    separator = r" \t" if delimiter == " " else re.escape(delimiter)
+    cell = rf'(?:"[^"]*+"|\[[0-9, ]*+\]|[^{separator}\n])'
+    pattern = rf"{cell}++" if delimiter == " " else rf"(?:^|(?<={separator})){cell}*+"
+    return [
+        Heading(match[0].strip().strip('"').strip(), Span(source, start + match.start(), start + match.end()))
+        for match in re.finditer(pattern, line)
+    ]
+
+
+def _plain_columns(text: str, header: _Header) -> Sequence[np.ndarray | BugsError] | None:
+    start, width = header.end, len(header.headings)
+    if width == 1:
+        return None
+    decimal = "," if header.delimiter == ";" and text.find(".", start) < 0 else "."
+    return plain_columns(text, start, len(text), width, header.delimiter.strip(" ") or None, decimal)
+
+
+def _rows(source: Source, header: _Header, notices: list[str]) -> Iterator[Row]:
+    width = len(header.headings)
+    needed = max(n for n, heading in enumerate(header.headings, 1) if heading.text)
+    names = [heading.text for heading in header.headings]
+    empty_row = None
+    started = False
+    for row in _records(source, header):
+        if not any(map(str.strip, row.cells)):
+            if started and empty_row is None and (width == 1 or len(row.cells) > 1):
+                empty_row = Span(source, row.start, row.start)
+            continue
+        if empty_row is not None:
+            hint = "if it is a missing value, write NA; if not, delete the row"
+            if width == 1:
+                raise BugsError("this row is empty", empty_row, hint)
+            if not notices:
+                notices.append(f"{empty_row}: empty rows are skipped; write NA in a row of missing values")
+        if len(row.cells) != width:
+            if len(row.cells) < needed or any(map(str.strip, row.cells[width:])):
+                raise BugsError(
+                    f"this row has {counted(len(row.cells), 'cell')}, but the header has {len(names)}",
+                    Span(source, row.start, row.start + 1),
+                    "give each row a cell for each name, with NA if it is missing; start a note with #; "
+                    "between commas, decimals need a point",
+                )
+            row = Row(row.start, (row.cells + [""] * width)[:width])
+        started = True
+        yield row
+
+
+def _records(source: Source, header: _Header) -> Iterator[Row]:
+    starts: list[int] = []
+    spaced = header.delimiter == " "
+
+    def feed() -> Iterator[str]:
+        for start, line in lines(source.text, header.end, len(source.text)):
+            if starts or line.isspace() or not _SKIPPED.match(line):
+                starts.append(start)
+                yield line.replace("\t", " ").strip() if spaced else line
+
+    try:
+        for cells in csv.reader(feed(), delimiter=header.delimiter, skipinitialspace=True, strict=True):
+            yield Row(starts[0], cells)
+            starts.clear()
+    except csv.Error:
+        span = Span(source, starts[0], starts[0] + 1)
+        raise BugsError(
+            "the quotes in this row do not pair up", span, 'close each " just before a delimiter'
+        ) from None

@@ -1,0 +1,68 @@
+"""Runs of numbers, read by NumPy a chunk at a time."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+# Large enough to hide the cost of a call, and small enough that the copies stay in cache.
+CHUNK = 1 << 16
+NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]+)?+"
+WORDS = {
+    "NA_integer_": np.nan,
+    "NA_real_": np.nan,
+    "NA": np.nan,
+    "NaN": np.nan,
+    "Inf": np.inf,
+    "TRUE": 1.0,
+    "FALSE": 0.0,
+}
+
+_TRUTH = re.compile(r"(?<![\w.+-])(?:TRUE|FALSE)(?![\w.])")
+
+
+def plain_rows(text: str, delimiter: str | None) -> np.ndarray | None:
+    """The lines of `text` as a matrix, or None if they hold anything but equally many plain values."""
+    if "N" in text:
+        text = text.replace("NA", "nan")
+    if "TRUE" in text or "FALSE" in text:
+        text = _TRUTH.sub(lambda word: "1" if word[0] == "TRUE" else "0", text)
+    if not text or text.isspace():
+        return None
+    try:
+        return np.loadtxt(text.split("\n"), delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+
+
+def line_chunks(text: str, start: int, end: int) -> Iterator[str]:
+    while start < end:
+        stop = text.find("\n", min(start + CHUNK, end), end) + 1 or end
+        yield text[start:stop]
+        start = stop
+
+
+def lines(text: str, start: int, end: int) -> Iterator[tuple[int, str]]:
+    """Each line, with its line end, after its position."""
+    while start < end:
+        stop = text.find("\n", start, end) + 1 or end
+        yield start, text[start:stop]
+        start = stop
+
+
+def plain_columns(
+    text: str, start: int, end: int, width: int, delimiter: str | None, decimal: str = "."
+) -> list[np.ndarray] | None:
+    """The fast way through a table with a number or NA in every cell. None for any other table."""
+    most_rows = min(text.count("\n", start, end), (end - start) // width) + 1
+    columns = np.empty((width, most_rows))
+    filled = 0
+    for chunk in line_chunks(text, start, end):
+        if chunk.isspace():
+            continue
+        rows = plain_rows(chunk.replace(decimal, "."), delimiter)
+        if rows is None or rows.shape[1] != width:
+            return None
+        columns[:, filled : filled + len(rows)] = rows.T
+        filled += len(rows)
+    return list(columns[:, :filled])
