@@ -1,0 +1,19 @@
+"""Every distribution of the BUGS and JAGS languages, defined once as formulas.
+
+Importing this also registers the operations that those formulas use, and the draws that samplers need.
+"""
+
+from bugs_math.distributions.distribution import Distribution
+from bugs_math.distributions.functions import density_function
+from bugs_math.distributions.incomplete import gammap
+from bugs_math.distributions.names import DISTRIBUTION_NAMES, DISTRIBUTIONS, UNSUPPORTED, find_distribution
+
+__all__ = [
+    "DISTRIBUTIONS",
+    "DISTRIBUTION_NAMES",
+    "UNSUPPORTED",
+    "Distribution",
+    "density_function",
+    "find_distribution",
+    "gammap",
+]

@@ -1,0 +1,136 @@
+"""Distributions over categories and their probabilities. All of them normalise their weights."""
+
+from bugs_math.distributions.distribution import (
+    COUNT,
+    WEIGHTS,
+    Conditions,
+    Distribution,
+    Rules,
+    requiring,
+)
+from bugs_math.distributions.univariate import Bound
+from bugs_math.distributions.vocabulary import (
+    absolute,
+    element,
+    equals,
+    length,
+    less,
+    less_equal,
+    lgamma,
+    log,
+    maximum,
+    minimum,
+    positions,
+    total,
+)
+from bugs_math.distributions.weights import (
+    apportion,
+    category_quantile,
+    draw_dirichlet,
+    draw_multinomial,
+    log_subset_total,
+)
+from bugs_math.streams import standard_uniform
+from bugs_math.terms import Formula
+
+
+def _kept(lower: Bound, upper: Bound, p: Formula) -> Formula:
+    """The weights, with 0 for the categories outside the bounds."""
+    weights = p if lower is None else p * less_equal(lower, positions(p))
+    return weights if upper is None else weights * less_equal(positions(p), upper)
+
+
+def _log_share(lower: Bound, upper: Bound, p: Formula) -> Formula:
+    return 0.0 if lower is None and upper is None else log(total(_kept(lower, upper, p))) - log(total(p))
+
+
+CATEGORICAL = Distribution(
+    key="dcat",
+    name="dcat",
+    parameters=("p",),
+    ranks=(1,),
+    discrete=True,
+    whole_values=True,
+    requirements=requiring({"p": WEIGHTS}),
+    support=lambda p: (1.0, length(p)),
+    log_density=lambda x, p: log(element(p, x)) - log(total(p)),
+    log_cdf=lambda x, p: _log_share(None, x, p),
+    log_survival=lambda x, p: log(total(p * less(x, positions(p)))) - log(total(p)),
+    quantile=category_quantile,
+    log_mass=_log_share,
+    draw=lambda key, p: category_quantile(standard_uniform(key), p),
+    draw_between=lambda key, lower, upper, p: category_quantile(
+        standard_uniform(key), _kept(lower, upper, p)
+    ),
+    typical=lambda p: category_quantile(0.5, p),
+)
+
+MULTINOMIAL = Distribution(
+    key="dmulti",
+    name="dmulti",
+    parameters=("p", "N"),
+    ranks=(1, 0),
+    rank=1,
+    discrete=True,
+    whole_values=True,
+    value_shape=lambda p, n: p,
+    requirements=requiring({"p": WEIGHTS, "N": COUNT}),
+    support=lambda p, n: (0.0, n),
+    constraints=lambda x, p, n: ((equals(total(x), n), "the counts must sum to N"),),
+    log_density=lambda x, p, n: (
+        total(x * log(p)) - n * log(total(p)) + lgamma(n + 1.0) - total(lgamma(x + 1.0))
+    ),
+    draw=draw_multinomial,
+    typical=apportion,
+)
+
+
+def _dirichlet_density(x: Formula, a: Formula) -> Formula:
+    fixed = equals(a, 0.0)  # these elements count as if their weight were 1, which adds nothing
+    return total((a + fixed - 1.0) * log(x)) + lgamma(total(a)) - total(lgamma(a + fixed))
+
+
+def _on_simplex(x: Formula, a: Formula) -> Conditions:
+    return (
+        (less_equal(absolute(total(x) - 1.0), 1e-5), "the proportions must sum to 1"),
+        (less_equal(maximum(equals(a, 0.0) * x), 0.0), "a proportion must be 0 where its weight is 0"),
+    )
+
+
+DIRICHLET = Distribution(
+    key="ddirich",
+    name="ddirich",
+    parameters=("a",),
+    ranks=(1,),
+    rank=1,
+    value_shape=lambda a: a,
+    requirements=requiring({"a": WEIGHTS}),
+    support=lambda a: (0.0, 1.0),
+    constraints=_on_simplex,
+    log_density=_dirichlet_density,
+    draw=draw_dirichlet,
+    typical=lambda a: a / total(a),
+)
+
+_ALL_POSITIVE: Rules = ((lambda p: less(0.0, minimum(p)), "must have positive elements only"),)
+
+SAMPLE = Distribution(
+    key="dsample",
+    name="dsample",
+    parameters=("p", "k"),
+    ranks=(1, 0),
+    rank=1,
+    discrete=True,
+    whole_values=True,
+    value_shape=lambda p, k: p,
+    requirements=requiring(
+        {"p": _ALL_POSITIVE, "k": COUNT},
+        lambda p, k: ((less_equal(k, length(p)), "k must not be above the length of p"),),
+    ),
+    support=lambda p, k: (0.0, 1.0),
+    constraints=lambda x, p, k: ((equals(total(x), k), "exactly k of the indicators must be 1"),),
+    log_density=lambda x, p, k: total(x * log(p)) - log_subset_total(log(p), k),
+    typical=lambda p, k: less_equal(positions(p), k),
+)
+
+FAMILY = (CATEGORICAL, MULTINOMIAL, DIRICHLET, SAMPLE)

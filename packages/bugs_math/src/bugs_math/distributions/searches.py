@@ -1,0 +1,106 @@
+"""Two numerical loops that several distributions share: inverting a tail, and summing around a peak."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from bugs_math.jit import helper
+
+MAX_TERMS = 1_000_000
+_DOUBLINGS = 1100  # enough to cross all of float64
+
+
+def _helper_for(subject: Any) -> Callable[[Any], Any]:
+    """`helper` for a closure. Closures with one name would be confused when cached kernels are loaded."""
+
+    def define(function: Any) -> Any:
+        function.__qualname__ = f"{function.__name__}_{subject.__name__}"
+        return helper(function)
+
+    return define
+
+
+def inverter(log_tail: Any, *, whole: bool) -> Any:
+    """A helper `(log_below, log_above, start, step, parameters)`: the least x whose tails reach those.
+
+    `log_tail(x, upper, *parameters)` must hold for every x. The search starts at `start` with `step`.
+    """
+
+    @_helper_for(log_tail)
+    def overshoot(x: float, upper: float, target: float, parameters: Any) -> float:
+        tail = log_tail(x, upper, *parameters)
+        return target - tail if upper else tail - target
+
+    @_helper_for(log_tail)
+    def invert(log_below: float, log_above: float, start: float, step: float, parameters: Any) -> float:
+        if not log_below + log_above > -math.inf:
+            return math.nan
+        upper, target = (1.0, log_above) if log_above < log_below else (0.0, log_below)
+        low = high = start
+        at_low = at_high = overshoot(start, upper, target, parameters)
+        for _ in range(_DOUBLINGS):
+            if at_low >= 0.0:
+                high, at_high, low = low, at_low, low - step
+                at_low = overshoot(low, upper, target, parameters)
+            elif at_high < 0.0:
+                low, at_low, high = high, at_high, high + step
+                at_high = overshoot(high, upper, target, parameters)
+            else:
+                break
+            step *= 2.0
+        if not at_low < 0.0 <= at_high:
+            return math.nan
+        previous = 0.0
+        for turn in range(_DOUBLINGS):
+            x = low + 0.5 * (high - low)
+            if whole:
+                x -= x % 1.0
+            elif turn % 4 != 3:  # false position (the Illinois rule), with halving as a safeguard
+                crossing = low + (high - low) * at_low / (at_low - at_high)
+                x = crossing if low < crossing < high else x
+            if not low < x < high:
+                break
+            found = overshoot(x, upper, target, parameters)
+            if math.isnan(found):
+                return math.nan
+            if not whole and abs(found) <= -1e-14 * target:
+                return x
+            stalled = 0.5 if found * previous > 0.0 else 1.0
+            if found < 0.0:
+                low, at_low, at_high = x, found, stalled * at_high
+            else:
+                high, at_high, at_low = x, found, stalled * at_low
+            previous = found
+        return high
+
+    return invert
+
+
+def summer(log_term: Any) -> Any:
+    """A helper `(start, first, last, parameters)`: the log of the sum of terms `first` to `last`.
+
+    `log_term(j, *parameters)` must have one peak. The nearer the whole number `start` is to it, the faster.
+    """
+
+    @_helper_for(log_term)
+    def log_sum(start: float, first: float, last: float, parameters: Any) -> float:
+        if first > last:
+            return -math.inf
+        start = min(max(start, first), last)
+        peak, scaled = log_term(start, *parameters), 1.0
+        if not peak > -math.inf:
+            return peak
+        for direction in (1.0, -1.0):
+            for distance in range(1, MAX_TERMS + 1):
+                j = start + direction * distance
+                term = log_term(j, *parameters) if first <= j <= last else -math.inf
+                if term - peak < -40.0:
+                    break
+                if math.isnan(term) or distance == MAX_TERMS:
+                    return math.nan
+                if term > peak:
+                    peak, scaled = term, scaled * math.exp(peak - term)
+                scaled += math.exp(term - peak)
+        return peak + math.log(scaled)
+
+    return log_sum
