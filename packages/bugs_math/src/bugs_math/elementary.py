@@ -4,7 +4,7 @@ import math
 import sys
 from decimal import Decimal
 
-from bugs_math.fitting import approximate
+from bugs_math.fitting import approximate, coefficients
 from bugs_math.simd import (
     Bits,
     Lanes,
@@ -13,6 +13,7 @@ from bugs_math.simd import (
     exact_fma,
     floor,
     fma,
+    horner,
     library_pow,
     patch,
     select,
@@ -23,7 +24,10 @@ LOG_2_HIGH = math.floor(LOG_2 * 2**32) / 2**32  # short, so that its product wit
 LOG_2_LOW = 1.9082149292705877e-10
 EXP_LIMIT = 707.0  # up to here, exp(x) and exp(-x) are normal numbers
 
-_ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves the nearest whole number, biased, in the lowest bits
+_ROUNDER = 1.5 * 2**52  # adding it leaves the nearest whole number in the lowest bits
+_BIASED = _ROUNDER + 1023
+_REACH = 0.3466  # log(2) / 2
+_LARGEST_SQUARE = 0.02944  # of f / (2 + f), for 1 + f between sqrt(1/2) and sqrt(2)
 _ONE, _ROOT_HALF, _TWO_TO_52 = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 
 
@@ -36,42 +40,67 @@ def _atanh_remainder(square: Decimal) -> Decimal:
     return (((1 + s) / (1 - s)).ln() / s - 2) / square
 
 
-def _reduced(x: Lanes) -> tuple[Lanes, Lanes]:
-    """`k + _ROUNDER` and r, where x = k log(2) + r and r is least."""
-    rounded = fma(x, 1 / LOG_2, _ROUNDER)
-    k = rounded - _ROUNDER
+def _coth_remainder(square: Decimal) -> Decimal:
+    r = square.sqrt()
+    return (r * (r.exp() + 1) / (r.exp() - 1) - 2) / square
+
+
+def _reduced(x: Lanes, rounder: float = _BIASED) -> tuple[Lanes, Lanes]:
+    """`k + rounder` and r, where x = k log(2) + r and r is least."""
+    rounded = fma(x, 1 / LOG_2, rounder)
+    k = rounded - rounder
     return rounded, fma(k, -LOG_2_LOW, fma(k, -LOG_2_HIGH, x))
 
 
-def _two_to(rounded: Lanes) -> Lanes:
-    return (rounded.as_bits() << 52).as_lanes()
+def _two_to(biased: Lanes) -> Lanes:
+    return (biased.as_bits() << 52).as_lanes()
 
 
-def _small_expm1(r: Lanes) -> Lanes:
-    return fma(r * r, approximate(_exp_remainder, r, -0.3466, 0.3466, 9), r)
-
-
-def moderate_exp(x: Lanes) -> Lanes:
-    """For |x| up to `EXP_LIMIT`."""
-    rounded, r = _reduced(x)
-    scale = _two_to(rounded)
-    return fma(scale, _small_expm1(r), scale)
+def _small_exp(r: Lanes) -> Lanes:
+    return horner(r, (1.0, 1.0, *coefficients(_exp_remainder, -_REACH, _REACH, 9)))
 
 
 def _extreme_exp(x: Lanes) -> Lanes:
     rounded, r = _reduced(at_most(at_least(x, -750.0), 710.0))
     offset = select(x < 0.0, 100.0, -100.0)  # scaling in two steps rounds a denormal once
-    return (_small_expm1(r) + 1.0) * _two_to(rounded + offset) * _two_to(_ROUNDER - offset)
+    return _small_exp(r) * _two_to(rounded + offset) * _two_to(_BIASED - offset)
 
 
 def exp(x: Lanes) -> Lanes:
-    return patch(abs(x) > EXP_LIMIT, lambda: _extreme_exp(x), moderate_exp(x))
+    rounded, r = _reduced(x, _ROUNDER)
+    usual = (_small_exp(r).as_bits() + (rounded.as_bits() << 52)).as_lanes()
+    return patch(~(abs(x) <= EXP_LIMIT), lambda: _extreme_exp(x), usual)
+
+
+def _exp_as_ratio(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """exp(x) = scale * top / bottom, for |x| up to `EXP_LIMIT`. Half the work, if a division follows anyway."""
+    rounded, r = _reduced(x)
+    even = horner(r * r, (2.0, *coefficients(_coth_remainder, 0.0, _REACH**2, 4)))  # r coth(r / 2)
+    return _two_to(rounded), even + r, even - r
+
+
+def ilogit(x: Lanes) -> Lanes:
+    scale, top, bottom = _exp_as_ratio(-x)
+    return patch(abs(x) > EXP_LIMIT, lambda: _extreme_exp(at_most(x, 0.0)), bottom / fma(scale, top, bottom))
+
+
+def moderate_softplus(x: Lanes) -> Lanes:
+    """log(1 + e) for e = exp(x) and x from `-EXP_LIMIT` to 0, as 2 atanh(e / (2 + e))."""
+    scale, top, bottom = _exp_as_ratio(x)
+    top = scale * top
+    s = top / (top + (bottom + bottom))
+    return s * horner(s * s, (2.0, *coefficients(_atanh_remainder, 0.0, 1 / 9, 9)))
+
+
+def softplus_excess(x: Lanes) -> Lanes:
+    """log(1 + exp(-|x|)), by which softplus(x) exceeds max(x, 0)."""
+    return patch(abs(x) > EXP_LIMIT, lambda: _extreme_exp(-abs(x)), moderate_softplus(-abs(x)))
 
 
 def expm1(x: Lanes) -> Lanes:
     rounded, r = _reduced(at_least(x, -50.0))
     scale = _two_to(rounded)
-    small = fma(r * r, approximate(_exp_remainder, r, -0.3466, 0.3466, 10), r)
+    small = fma(r * r, approximate(_exp_remainder, r, -_REACH, _REACH, 10), r)
     return patch(x > EXP_LIMIT, lambda: _extreme_exp(x), fma(scale, small, scale - 1.0))
 
 
@@ -87,15 +116,12 @@ def _split(x: Lanes) -> tuple[Lanes, Lanes]:
     return k, ((bits & 2**52 - 1) + _ROOT_HALF).as_lanes() - 1.0
 
 
-def _small_log1p(f: Lanes, largest_square: float = 0.02944, degree: int = 6) -> Lanes:
-    """2 atanh(s), where s = f / (2 + f). Written as a correction to f, so that the error in s is damped."""
+def _joined(k: Lanes, f: Lanes) -> Lanes:
+    """log(1 + f) is 2 atanh(f / (2 + f)). As a correction to f, it hardly feels the error of the division."""
     s = f / (f + 2.0)
     square = s * s
-    return fma(s, fma(square, approximate(_atanh_remainder, square, 0.0, largest_square, degree), -f), f)
-
-
-def _joined(k: Lanes, f: Lanes) -> Lanes:
-    return fma(k, LOG_2, _small_log1p(f))
+    remainder = horner(square, coefficients(_atanh_remainder, 0.0, _LARGEST_SQUARE, 6))
+    return fma(k, LOG_2, fma(s, fma(square, remainder, -f), f))
 
 
 def _extreme_log(x: Lanes) -> Lanes:
@@ -110,14 +136,9 @@ def log(x: Lanes) -> Lanes:
 
 def log1p(x: Lanes) -> Lanes:
     k, _ = _exponent(x + 1.0)
-    scale = _two_to(_ROUNDER - k)
+    scale = _two_to(_BIASED - k)
     usual = _joined(k, fma(x, scale, scale - 1.0))  # from x itself, whose low bits 1 + x has lost
     return patch(~((x > -1.0) & (x < 1e300)), lambda: _extreme_log(x + 1.0), usual)
-
-
-def unit_log1p(x: Lanes) -> Lanes:
-    """For x from 0 to 1, where a longer polynomial is cheaper than splitting off an exponent."""
-    return _small_log1p(x, 1 / 9, 9)
 
 
 def log1mexp(x: Lanes) -> Lanes:
@@ -132,7 +153,7 @@ def _long_log(x: Lanes) -> tuple[Lanes, Lanes]:
     s = f / divisor
     s_error = fma(-s, f - (divisor - 2.0), exact_fma(-s, divisor, f)) * (1.0 - s)  # doubled
     square = s * s
-    rest = s * square * approximate(_atanh_remainder, square, 0.0, 0.02944, 7)
+    rest = s * square * approximate(_atanh_remainder, square, 0.0, _LARGEST_SQUARE, 7)
     rest = rest + fma(k, LOG_2_LOW, fma(s_error, square, s_error))
     head = fma(k, LOG_2_HIGH, s + s)
     rest = rest + (fma(k, LOG_2_HIGH, -head) + (s + s))
@@ -146,8 +167,7 @@ def power(x: Lanes, y: Lanes) -> Lanes:
     high, low = _long_log(size)
     exponent = y * high
     rounded, r = _reduced(exponent)
-    scale = _two_to(rounded)
-    value = fma(scale, _small_expm1(r + fma(y, low, exact_fma(y, high, -exponent))), scale)
+    value = _two_to(rounded) * _small_exp(r + fma(y, low, exact_fma(y, high, -exponent)))
     whole, odd = floor(y) == y, floor(y * 0.5) != y * 0.5
     value = select(whole & (y > 0.0) & (floor(x) == x) & (value < 2.0**48), floor(value + 0.5), value)
     value = select(x < 0.0, select(whole, select(odd, -value, value), math.nan), value)

@@ -180,6 +180,14 @@ def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
     return terms[0]
 
 
+def horner(x: Lanes, coefficients: Sequence[float]) -> Lanes:
+    """The same with the fewest instructions, which wins for short polynomials in interleaved loops."""
+    total: Any = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = fma(total, x, coefficient)
+    return total
+
+
 def vector_loop(body: Callable[..., Lanes], arity: int, interleave: int = 1) -> Any:
     """An intrinsic `(count, slots)` that runs `body` over the vectors of an operation.
 

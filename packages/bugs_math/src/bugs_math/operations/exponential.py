@@ -12,12 +12,12 @@ def fold_log1mexp(x: np.ndarray) -> np.ndarray:
     return np.where(x > -lanes.LOG_2, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
 
 
-exp = simd_operation(lanes.exp, cost=0.5, partials=lambda result, x: (result,), fold=np.exp)
-expm1 = simd_operation(lanes.expm1, cost=0.6, partials=lambda result, x: (result + 1.0,), fold=np.expm1)
-log = simd_operation(lanes.log, cost=0.6, partials=lambda _, x: (reciprocal(x),), fold=np.log)
+exp = simd_operation(lanes.exp, cost=0.6, partials=lambda result, x: (result,), fold=np.exp, interleave=2)
+expm1 = simd_operation(lanes.expm1, cost=0.8, partials=lambda result, x: (result + 1.0,), fold=np.expm1)
+log = simd_operation(lanes.log, cost=0.6, partials=lambda _, x: (reciprocal(x),), fold=np.log, interleave=2)
 log1p = simd_operation(lanes.log1p, cost=0.8, partials=lambda _, x: (reciprocal(x + 1.0),), fold=np.log1p)
 log1mexp = simd_operation(
-    lanes.log1mexp, cost=2.5, partials=lambda result, x: (-exp(x - result),), fold=fold_log1mexp
+    lanes.log1mexp, cost=4, partials=lambda result, x: (-exp(x - result),), fold=fold_log1mexp
 )
 pow_ = simd_operation(
     lanes.power,
@@ -34,8 +34,11 @@ def log1m(x: Lanes) -> Lanes:
 
 
 @simd_operation(
-    cost=1.4, partials=lambda result, a, b: (exp(sub(a, result)), exp(sub(b, result))), fold=np.logaddexp
+    cost=1.4,
+    partials=lambda result, a, b: (exp(sub(a, result)), exp(sub(b, result))),
+    fold=np.logaddexp,
+    interleave=2,
 )
 def logaddexp(a: Lanes, b: Lanes) -> Lanes:
-    gap = select(a == b, 0.0, abs(a - b))  # equal infinities have no difference
-    return at_least(a, b) + lanes.unit_log1p(lanes.exp(-gap))
+    gap = select(a == b, 0.0, a - b)  # equal infinities have no difference
+    return at_least(a, b) + lanes.softplus_excess(gap)

@@ -11,10 +11,6 @@ from bugs_math.simd import Lanes, at_least, at_most, copysign, fma, patch, selec
 _NEGLIGIBLE = -40.0  # below this, exp(x) is lost beside 1
 
 
-def _log_ilogit(x: Lanes) -> Lanes:
-    return at_most(x, 0.0) - lanes.unit_log1p(lanes.exp(-abs(x)))
-
-
 def _fold_log_ilogit(x: np.ndarray) -> np.ndarray:
     return np.minimum(x, 0.0) - np.log1p(np.exp(-abs(x)))
 
@@ -23,24 +19,25 @@ def _fold_logit(p: np.ndarray) -> np.ndarray:
     return np.where(abs(p - 0.5) < 0.25, 2 * np.arctanh(2 * p - 1), np.log(p) - np.log1p(-p))
 
 
-log_ilogit = simd_operation(
-    _log_ilogit, name="log_ilogit", cost=1.3, partials=lambda _, x: (ilogit(-x),), fold=_fold_log_ilogit
+ilogit = simd_operation(
+    lanes.ilogit,
+    cost=0.6,
+    partials=lambda result, x: (result * (1.0 - result),),
+    fold=lambda x: np.exp(np.minimum(x, 0.0)) / (1 + np.exp(-abs(x))),
+    interleave=2,
 )
 
 
-@simd_operation(cost=1.3, partials=lambda _, x: (ilogit(x),), fold=lambda x: -_fold_log_ilogit(-x))
-def softplus(x: Lanes) -> Lanes:
-    return at_least(x, 0.0) + lanes.unit_log1p(lanes.exp(-abs(x)))
+@simd_operation(cost=1.3, partials=lambda _, x: (ilogit(neg(x)),), fold=_fold_log_ilogit, interleave=2)
+def log_ilogit(x: Lanes) -> Lanes:
+    return at_most(x, 0.0) - lanes.softplus_excess(x)
 
 
 @simd_operation(
-    cost=0.7,
-    partials=lambda result, x: (result * (1.0 - result),),
-    fold=lambda x: np.exp(np.minimum(x, 0.0)) / (1 + np.exp(-abs(x))),
+    cost=1.3, partials=lambda _, x: (ilogit(x),), fold=lambda x: -_fold_log_ilogit(-x), interleave=2
 )
-def ilogit(x: Lanes) -> Lanes:
-    usual = 1.0 / (1.0 + lanes.moderate_exp(-x))
-    return patch(abs(x) > lanes.EXP_LIMIT, lambda: lanes.exp(at_most(x, 0.0)), usual)
+def softplus(x: Lanes) -> Lanes:
+    return at_least(x, 0.0) + lanes.softplus_excess(x)
 
 
 @simd_operation(cost=1.2, partials=lambda _, p: (reciprocal(p * (1.0 - p)),), fold=_fold_logit)
@@ -54,12 +51,13 @@ def logit(p: Lanes) -> Lanes:
     cost=1.4,
     partials=lambda _, s, f, eta: (log_ilogit(eta), log_ilogit(neg(eta)), s - add(s, f) * ilogit(eta)),
     fold=lambda s, f, eta: fold_product(s, _fold_log_ilogit(eta)) + fold_product(f, _fold_log_ilogit(-eta)),
+    interleave=2,
 )
 def binomial_logit(successes: Lanes, failures: Lanes, eta: Lanes) -> Lanes:
     """`successes * log_ilogit(eta) + failures * log_ilogit(-eta)`, for finite counts."""
     size = abs(eta)
     trials, against = successes + failures, select(eta < 0.0, successes, failures)
-    usual = fma(-trials, lanes.unit_log1p(lanes.moderate_exp(-size)), -against * size)
+    usual = -fma(trials, lanes.moderate_softplus(-size), against * size)
 
     def extreme() -> Lanes:
         return -absorbing_product(trials, lanes.exp(-size)) - absorbing_product(against, size)
@@ -82,7 +80,7 @@ def icloglog(x: Lanes) -> Lanes:
 
 
 @simd_operation(
-    cost=3.5,
+    cost=5,
     partials=lambda result, x: (exp(x - result - exp(x)),),
     fold=lambda x: np.where(x < _NEGLIGIBLE, x, fold_log1mexp(-np.exp(x))),
 )
