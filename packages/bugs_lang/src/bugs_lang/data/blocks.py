@@ -7,7 +7,7 @@ import numpy as np
 from bugs_lang.data import rectangular
 from bugs_lang.data.dataset import Dataset, Entry, collect, merge_data
 from bugs_lang.data.r_syntax import ASSIGNMENT, Reader
-from bugs_lang.data.r_values import Argument, RList, Text, Value
+from bugs_lang.data.r_values import RList, Text, Value
 from bugs_lang.errors import BugsError, Source, Span, quoted
 
 LIST = re.compile(r"(?:list|structure)\s*\(")
@@ -119,13 +119,14 @@ def _entry(name: str, span: Span, value: Value) -> Entry:
         error = BugsError(f"{quoted(name)} holds text, not numbers", value.span, "code it as 1, 2, 3, ...")
         return Entry(name, span, error)
     if isinstance(value, RList):
-        if value.is_data_frame and _are_columns(value.items):
-            return Entry(name, span, np.column_stack([np.ravel(item.value) for item in value.items]))  # type: ignore[arg-type]
+        matrix = _as_matrix(value)
         error = BugsError(f"{quoted(name)} is a list, not numbers", span, "give each of its parts a name")
-        return Entry(name, span, error)
+        return Entry(name, span, error if matrix is None else matrix)
     return Entry(name, span, value)
 
 
-def _are_columns(items: list[Argument]) -> bool:
-    arrays = [item.value for item in items if isinstance(item.value, np.ndarray) and item.value.ndim < 2]
-    return len(arrays) == len(items) and len({array.size for array in arrays}) == 1
+def _as_matrix(frame: RList) -> np.ndarray | None:
+    columns = [item.value.ravel() for item in frame.items if isinstance(item.value, np.ndarray)]
+    if frame.is_data_frame and len(columns) == len(frame.items) and len(set(map(len, columns))) == 1:
+        return np.column_stack(columns)
+    return None

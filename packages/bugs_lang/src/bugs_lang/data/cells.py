@@ -65,7 +65,7 @@ class _Column:
 def read_cells(
     source: Source, headings: Sequence[Heading], rows: Iterable[Row], delimiter: str | None
 ) -> list[np.ndarray | BugsError]:
-    """An array for each column, or the reason why it cannot be used. Every row has a cell for each heading."""
+    """Each column's array, or the reason why it cannot be used. Every row has a cell for each heading."""
     columns = [_Column() for _ in headings]
     rows = iter(rows)
     while batch := list(islice(rows, _BATCH_CELLS // len(headings) + 1)):

@@ -19,10 +19,10 @@ class Heading(NamedTuple):
 
 
 class _Column(NamedTuple):
-    """`index` counts from 0, and has None in the place of the row."""
+    """`place` counts from 0, and has None in the place of the row."""
 
     heading: Heading
-    index: tuple[int | None, ...]
+    place: tuple[int | None, ...]
     values: np.ndarray | BugsError
 
 
@@ -52,14 +52,14 @@ def _array(name: str, columns: list[_Column]) -> np.ndarray | BugsError:
         if index in seen:
             message = f"the column {quoted(heading.text)} is given twice: here and at {seen[index]}"
             return BugsError(message, heading.span, "remove or rename one of them")
-        if [i is None for i in index] != [i is None for i in first.index]:
+        if [i is None for i in index] != [i is None for i in first.place]:
             message = (
                 f"the headings {quoted(first.heading.text)} and {quoted(heading.text)} do not fit together"
             )
             return BugsError(message, heading.span, f"give every column of '{name}' the same form")
         seen[index] = heading.span
         arrays.append(values)
-    if len(first.index) == 1:
+    if len(first.place) == 1:
         return arrays[0]
     shape = [len(arrays[0]) if axis[0] is None else max(axis) + 1 for axis in zip(*seen, strict=True)]
     check_shape(shape, first.heading.span)

@@ -16,7 +16,7 @@ from bugs_lang.syntax import Dialect
 class Dataset:
     """The contents of data or inits files.
 
-    `values` are float64 arrays in C order, with NaN for NA: the user's `Y[i, j]` is `values["Y"][i - 1, j - 1]`.
+    `values` are float64 arrays in C order, with NaN for NA: the user's `Y[i, j]` is at `[i - 1, j - 1]`.
     `dialect` is what the format suggests. `unreadable` holds names that are an error only if a model uses
     them, such as the text columns of a table. `spans` covers both.
     """
@@ -39,7 +39,7 @@ def merge_data(datasets: Sequence[Dataset]) -> Dataset:
     entries = [
         Entry(name, dataset.spans[name], value)
         for dataset in datasets
-        for name, value in (*dataset.values.items(), *dataset.unreadable.items())
+        for name, value in (dataset.values | dataset.unreadable).items()
     ]
     dialects = {dataset.dialect for dataset in datasets} - {None}
     notices = [notice for dataset in datasets for notice in dataset.notices]
@@ -84,7 +84,8 @@ def _overlay(name: str, pieces: list[tuple[Span, np.ndarray]]) -> np.ndarray:
     check_shape(shape, first_span)
     whole = np.full(shape, np.nan)
     for span, piece in pieces:
-        corner = whole[(*map(slice, piece.shape), ...)]
+        window: tuple = (*map(slice, piece.shape), ...)
+        corner = whole[window]
         given = ~np.isnan(piece)
         clashes = given & ~np.isnan(corner)
         if clashes.any():

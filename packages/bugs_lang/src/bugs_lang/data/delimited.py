@@ -57,8 +57,8 @@ def _find_header(source: Source) -> _Header:
     ):
         start = head[0][0] if head else 0
         raise BugsError(
-            "cannot tell the format of this file: expected list(...), name <- value, or a row of column names "
-            "above rows of numbers",
+            "cannot tell the format of this file: expected list(...), name <- value, "
+            "or a row of column names above rows of numbers",
             Span(source, start, start + 1),
             _FORMATS,
         )

@@ -52,7 +52,7 @@ def _columns(records: list, start: Span) -> list[tuple[str, list]]:
 
 
 def _array(name: str, value: Any, span: Span) -> np.ndarray | BugsError:
-    shape = []
+    shape: list[int] = []
     level = [value]
     while level and all(type(item) is list for item in level) and len(shape) < limits.DIMENSIONS:
         if len(set(map(len, level))) > 1:

@@ -53,7 +53,7 @@ def check_function(function: str, span: Span) -> None:
 
 
 class Builder:
-    """Makes the values of one file. `in_bugs_list` is set while `.Data` means that the last index is fastest."""
+    """Makes the values of one file. While `in_bugs_list` is set, `.Data` has the last index fastest."""
 
     def __init__(self) -> None:
         self.in_bugs_list = False
@@ -147,7 +147,8 @@ def _concatenate(arguments: list[Argument], span: Span) -> Value:
         raise BugsError("c() cannot hold a list", span, "its ')' may be missing")
     if texts := [value for value in values if isinstance(value, Text)]:
         return Text(tuple(string for text in texts for string in text.strings), texts[0].span)
-    return np.concatenate([np.empty(0), *(np.ravel(value, order="F") for value in values)])  # type: ignore[arg-type]
+    vectors = [value.ravel(order="F") for value in values if isinstance(value, np.ndarray)]
+    return np.concatenate([np.empty(0), *vectors])
 
 
 def _match(function: str, arguments: list[Argument], span: Span) -> dict[str, Argument]:

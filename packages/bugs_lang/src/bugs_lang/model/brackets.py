@@ -51,7 +51,8 @@ def check_brackets(source: Source, code: str) -> None:
         else:
             hint = "delete it, or add the bracket that it should close"
             if bracket == "}" and blocks:
-                hint = f"the model has already ended at line {at(blocks[-1][1]).line}: delete a '}}' or add a '{{'"
+                line = at(blocks[-1][1]).line
+                hint = f"the model has already ended at line {line}: delete a '}}', or add a missing '{{'"
             raise BugsError(f"this '{bracket}' closes nothing", at(position), hint)
     if open_brackets:
         opening = open_brackets[-1]

@@ -78,7 +78,7 @@ def censors_with_i(program: Program) -> bool:
 
 
 def unworkable_in_jags(program: Program) -> set[int]:
-    """Where ranges start that, as JAGS groups them, give an index below 1. `program` has the BUGS grouping."""
+    """The starts of ranges that would give an index below 1 in JAGS. `program` has the BUGS grouping."""
     starts = set()
     for node, parent, _ in walk((*program.data_block, *program.model_block)):
         is_index = isinstance(parent, Name)

@@ -21,6 +21,7 @@ _CLASSIC = re.compile(
 )
 _DATA = re.compile(r"""list\s*\(|[\w.]\[[\d, ]*\]\s+[\w.]|^["`]?[\w.]+["`]?\s*<-""")
 _MODEL_SYNTAX = re.compile(r"~|<-|[{}]")
+_LOOP_OR_IF = re.compile(r"(?<![\w.])(?:for|if)\s*\(")
 _SHAPE = "a model has the form: model { ... }"
 
 
@@ -39,10 +40,10 @@ def find_model(source: Source) -> Layout:
         opening = block_comments[-1].start()
         raise BugsError("this comment is never closed", Span(source, opening, opening + 2), "end it with */")
     code = _blank(code[:start]) + code[start:end].rstrip()
-    code, notices = _without_trailing_data(source, code)
+    code, notices = _without_tail(source, code)
     if len(code) - sum(map(code.count, " \t\n")) > limits.MODEL_CHARACTERS:
         raise BugsError(
-            f"the model in '{source.name}' is longer than the limit of {limits.MODEL_CHARACTERS:,} characters",
+            f"'{source.name}' is longer than the limit of {limits.MODEL_CHARACTERS:,} characters",
             hint="write repeated relations as a for loop, and put numbers in a data file",
         )
     check_brackets(source, code)
@@ -120,14 +121,17 @@ def _no_model(source: Source, code: str) -> BugsError:
     return BugsError("expected 'model {' at the start of the model", span, _SHAPE)
 
 
-def _without_trailing_data(source: Source, code: str) -> tuple[str, tuple[str, ...]]:
-    """WinBUGS documents often keep the data and the initial values below the model."""
+def _without_tail(source: Source, code: str) -> tuple[str, tuple[str, ...]]:
+    """BUGS stops reading at the model's closing brace, so real files have data or a spare brace after it."""
     header = _MODEL.search(code)
     end = block_end(code, header.end() - 1) if header else None
-    if end is None or _MODEL_SYNTAX.search(code, end) or not _DATA.search(code, end):
+    if end is None:
         return code, ()
-    start = len(code) - len(code[end:].lstrip())
-    return code[:end], (
-        f"{Span(source, start, start)}: the text after the model is not read; "
-        "data and initial values go in files of their own",
-    )
+    tail = code[end:].lstrip()
+    span = Span(source, len(code) - len(tail), len(code))
+    if re.fullmatch(r"\}[\s}]*", tail) and code.count("{") > len(_LOOP_OR_IF.findall(code)):
+        return code[:end], (f"{span}: this '}}' closes nothing, and is ignored",)
+    if _DATA.search(tail) and not _MODEL_SYNTAX.search(tail):
+        notice = "the text after the model is not read; data and initial values go in files of their own"
+        return code[:end], (f"{span}: {notice}",)
+    return code, ()

@@ -42,7 +42,8 @@ def children(node: Node) -> list[Node]:
 
 def walk(roots: Iterable[Node]) -> Iterator[tuple[Node, Node | None, int]]:
     """Every node in the order of the text, with its parent and its depth."""
-    pending: list[tuple[Node, Node | None, int]] = [(root, None, 1) for root in roots][::-1]
+    pending: list[tuple[Node, Node | None, int]] = [(root, None, 1) for root in roots]
+    pending.reverse()
     while pending:
         node, _, depth = entry = pending.pop()
         yield entry
