@@ -4,7 +4,6 @@ import sys
 
 import numpy as np
 import pytest
-
 from bugs_schedule import (
     Dag,
     Machine,
@@ -66,6 +65,31 @@ def test_each_updater_runs_once_and_never_with_a_dependent_one(random_dag, cycle
             if forced:
                 assert step.mode in (["split"] if len(step.updaters) < cores else ["split", "spread"])
     assert modes == {"repeat", "split", "spread"}
+
+
+@pytest.mark.parametrize("cycles", [False, True])
+def test_no_updater_could_have_joined_an_earlier_step_of_its_kind(random_dag, cycles):
+    rng = np.random.default_rng(5)
+    for _ in range(100):
+        dag, children = random_dag(rng, cycles)
+        terms = [children[v] | {v} for v in np.flatnonzero(dag.parameters)]
+        steps = default_schedule(dag, 2, kinds=rng.integers(0, 2, len(terms))).steps
+        for earlier, later in itertools.combinations(steps, 2):
+            taken = set().union(*(terms[u] for u in earlier.updaters))
+            assert earlier.kind != later.kind or all(terms[u] & taken for u in later.updaters)
+
+
+def test_a_spread_step_is_balanced_to_within_one_updater_and_predicted_by_its_busiest_core():
+    rng = np.random.default_rng(6)
+    for _ in range(100):
+        counts, cores = rng.integers(0, 50, rng.integers(8, 60)), int(rng.integers(2, 9))
+        passes = rng.exponential(size=len(counts))
+        schedule = default_schedule(effects(counts), cores, passes=passes, always_split=True, reductions=99)
+        (step,) = schedule.steps
+        work = passes * (counts + 1)
+        busiest = np.bincount(step.owners, work).max()
+        assert busiest <= work.sum() / cores + work.max()
+        assert schedule.predicted_ns[0] == pytest.approx(busiest + (1500 + len(counts)) * np.log2(cores))
 
 
 @pytest.mark.parametrize("n", [50, 200_000])

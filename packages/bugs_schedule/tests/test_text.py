@@ -1,7 +1,6 @@
 import re
 
 import numpy as np
-
 from bugs_schedule import Dag, default_schedule, paper_schedule, render
 
 FOLDED_SEEDS = """\
