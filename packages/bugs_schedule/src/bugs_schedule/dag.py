@@ -43,7 +43,9 @@ class Dag:
         if not 0 <= nodes <= MAX_NODES:
             raise ValueError(f"child_start needs one entry per node (at most {MAX_NODES:,}), plus one")
         self.child_start: np.ndarray = start
-        self.children: np.ndarray = np.require(indices(children, "children", nodes), np.int32, ["C", "W", "E"])
+        self.children: np.ndarray = np.require(
+            indices(children, "children", nodes), np.int32, ["C", "W", "E"]
+        )
         if start[0] != 0 or start[-1] != len(self.children) or np.any(start[1:] < start[:-1]):
             raise ValueError(f"child_start must rise from 0 to len(children), which is {len(self.children)}")
         mask = np.asarray(parameters)
