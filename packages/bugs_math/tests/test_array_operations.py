@@ -1,10 +1,9 @@
+import bugs_math.array_operations
 import numpy as np
 import pytest
+from bugs_math.operation import ARRAY_OPERATIONS
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-
-import bugs_math.array_operations
-from bugs_math.operation import ARRAY_OPERATIONS
 
 NAN, INF = np.nan, np.inf
 

@@ -73,7 +73,7 @@ def exp(x: Lanes) -> Lanes:
 
 
 def _exp_as_ratio(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """exp(x) = scale * top / bottom, for |x| up to `EXP_LIMIT`. Half the work, if a division follows anyway."""
+    """exp(x) = scale * top / bottom, for |x| up to `EXP_LIMIT`. Cheaper if a division follows anyway."""
     rounded, r = _reduced(x)
     even = horner(r * r, (2.0, *coefficients(_coth_remainder, 0.0, _REACH**2, 4)))  # r coth(r / 2)
     return _two_to(rounded), even + r, even - r

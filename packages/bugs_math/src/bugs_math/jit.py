@@ -6,6 +6,7 @@ import functools
 import inspect
 import re
 from collections.abc import Callable, Iterator
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -16,18 +17,18 @@ from bugs_math.cache import caching
 from bugs_math.structs import address_of, numba_type
 
 # Division by zero gives infinity, and nothing is reference counted: helpers cannot allocate.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_HELPER_OPTIONS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """A function for kernels to call. It is compiled into each of them, and cannot be called from Python."""
-    return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return numba.njit(function, **_HELPER_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is always inlined, as the body of a SIMD loop must be."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(function, **options, **_OPTIONS)
+    return numba.njit(function, forceinline=True, **_HELPER_OPTIONS)
 
 
 class Kernel:
@@ -65,7 +66,7 @@ class Kernel:
     @functools.cached_property
     def _callable(self) -> Any:
         parameters, result = self._annotations
-        kinds = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
+        kinds: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double, None: None}
         return ctypes.CFUNCTYPE(kinds[result], *(kinds.get(p, ctypes.c_void_p) for p in parameters))(
             self.address
         )
@@ -83,7 +84,7 @@ def kernel(function: Callable[..., Any]) -> Kernel:
 
 def specialise(template: Callable[..., Any], name: str, module: str, **helpers: Any) -> Kernel:
     """A kernel from `template` with some of its globals replaced by `helpers`, which `module` defines."""
-    function = type(template)(template.__code__, {**template.__globals__, **helpers}, name)
+    function = FunctionType(template.__code__, {**template.__globals__, **helpers}, name)
     function.__annotations__ = template.__annotations__
     return Kernel(function, name, module)
 

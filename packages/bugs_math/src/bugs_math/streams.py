@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 from numba import float64, int64, uint64
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 from bugs_math.jit import helper, inlined
 from bugs_math.operation import scalar_operation
-from bugs_math.structs import Streams
+from bugs_math.structs import Streams, intrinsic
 
 _STEP = 0x9E3779B97F4A7C15
 _WORD_STEP = 0xD1342543DE82EF95  # not _STEP, so that a child's state is none of its parent's draws

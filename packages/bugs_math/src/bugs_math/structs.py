@@ -5,21 +5,28 @@ slowly. A struct is one pointer. Pointers carry no length, so kernels get their 
 """
 
 import inspect
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 
 if TYPE_CHECKING:
-    Floats = Ints = Indices = Streams = Any
+    Floats: TypeAlias = Any
+    Ints: TypeAlias = Any
+    Indices: TypeAlias = Any
+    Streams: TypeAlias = Any
 else:
     Floats = types.CPointer(types.float64)
     Ints = types.CPointer(types.int64)
     Indices = types.CPointer(types.int32)
     Streams = types.CPointer(types.uint64)
+
+# Numba's annotations give an intrinsic the signature of its definition, which is not how it is called.
+intrinsic: Any = extending.intrinsic
 
 
 class _StructType(types.Type):
@@ -39,7 +46,7 @@ register_model(_StructType)(models.OpaqueModel)
 class _FieldTypes(AttributeTemplate):
     key = _StructType
 
-    def generic_resolve(self, struct: _StructType, name: str) -> Any:
+    def generic_resolve(self, struct: _StructType, name: str) -> Any:  # type: ignore[override]
         return dict(struct.fields).get(name)
 
 

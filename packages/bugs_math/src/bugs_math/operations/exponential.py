@@ -1,5 +1,7 @@
 """Exponentials, logarithms and powers."""
 
+from typing import Any
+
 import numpy as np
 
 import bugs_math.elementary as lanes
@@ -19,7 +21,7 @@ log1p = simd_operation(lanes.log1p, cost=0.8, partials=lambda _, x: (reciprocal(
 log1mexp = simd_operation(
     lanes.log1mexp, cost=4, partials=lambda result, x: (-exp(x - result),), fold=fold_log1mexp
 )
-pow_ = simd_operation(
+pow_: Any = simd_operation(
     lanes.power,
     name="pow",
     cost=3,

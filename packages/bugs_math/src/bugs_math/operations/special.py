@@ -12,8 +12,8 @@ def _log_density(z: Formula) -> Term:
     return muladd(square(z), -0.5, -normal.LOG_ROOT_2_PI)
 
 
-lgamma = simd_operation(gamma.lgamma, cost=3, partials=lambda _, x: (digamma(x),))
 digamma = simd_operation(gamma.digamma, cost=3)  # only ever a derivative itself
+lgamma = simd_operation(gamma.lgamma, cost=3, partials=lambda _, x: (digamma(x),))
 phi = simd_operation(normal.phi, cost=3, partials=lambda _, x: (exp(_log_density(x)),))
 log_phi = simd_operation(normal.log_phi, cost=5, partials=lambda result, x: (exp(_log_density(x) - result),))
 probit = simd_operation(normal.probit, cost=13, partials=lambda result, p: (exp(-_log_density(result)),))

@@ -21,10 +21,10 @@ def _from_library(function: np.ufunc, derivative: Callable[[Term, Term], Term]) 
 
 
 sin = _from_library(np.sin, lambda _, x: cos(x))
-cos = _from_library(np.cos, lambda _, x: -sin(x))
+cos: Any = _from_library(np.cos, lambda _, x: -sin(x))
 tan = _from_library(np.tan, lambda result, x: 1.0 + square(result))
 sinh = _from_library(np.sinh, lambda _, x: cosh(x))
-cosh = _from_library(np.cosh, lambda _, x: sinh(x))
+cosh: Any = _from_library(np.cosh, lambda _, x: sinh(x))
 tanh = _from_library(np.tanh, lambda result, x: 1.0 - square(result))
 arcsin = _from_library(np.arcsin, lambda _, x: reciprocal(sqrt(1.0 - square(x))))
 arccos = _from_library(np.arccos, lambda _, x: -1.0 / sqrt(1.0 - square(x)))
