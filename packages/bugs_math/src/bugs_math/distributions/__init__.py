@@ -3,6 +3,8 @@
 Importing this also registers the operations that those formulas use, and the draws that samplers need.
 """
 
+import bugs_math.array_operations
+import bugs_math.operations  # noqa: F401 (these two register what the formulas name)
 from bugs_math.distributions.distribution import Distribution
 from bugs_math.distributions.functions import density_function
 from bugs_math.distributions.incomplete import gammap

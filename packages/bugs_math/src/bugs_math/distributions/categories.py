@@ -6,6 +6,7 @@ from bugs_math.distributions.distribution import (
     Conditions,
     Distribution,
     Rules,
+    nan_unless,
     requiring,
 )
 from bugs_math.distributions.univariate import Bound
@@ -44,6 +45,15 @@ def _log_share(lower: Bound, upper: Bound, p: Formula) -> Formula:
     return 0.0 if lower is None and upper is None else log(total(_kept(lower, upper, p))) - log(total(p))
 
 
+_category_requirements = requiring({"p": WEIGHTS})
+
+
+def _category_between(key: Formula, lower: Bound, upper: Bound, p: Formula) -> Formula:
+    return nan_unless(
+        _category_requirements(p), category_quantile(standard_uniform(key), _kept(lower, upper, p))
+    )
+
+
 CATEGORICAL = Distribution(
     key="dcat",
     name="dcat",
@@ -51,7 +61,7 @@ CATEGORICAL = Distribution(
     ranks=(1,),
     discrete=True,
     whole_values=True,
-    requirements=requiring({"p": WEIGHTS}),
+    requirements=_category_requirements,
     support=lambda p: (1.0, length(p)),
     log_density=lambda x, p: log(element(p, x)) - log(total(p)),
     log_cdf=lambda x, p: _log_share(None, x, p),
@@ -59,9 +69,7 @@ CATEGORICAL = Distribution(
     quantile=category_quantile,
     log_mass=_log_share,
     draw=lambda key, p: category_quantile(standard_uniform(key), p),
-    draw_between=lambda key, lower, upper, p: category_quantile(
-        standard_uniform(key), _kept(lower, upper, p)
-    ),
+    draw_between=_category_between,
     typical=lambda p: category_quantile(0.5, p),
 )
 

@@ -40,6 +40,7 @@ class Distribution:
     """A distribution as functions that write formulas. `*p` stands for the parameters, in order.
 
     Formulas hold where the requirements do. `log_density` also needs `x` in the support and the constraints.
+    A condition that is NaN has failed.
     """
 
     key: str  # unique; the name, with the dialect after it where the two disagree

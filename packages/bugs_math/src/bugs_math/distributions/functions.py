@@ -4,22 +4,34 @@ from collections.abc import Callable
 
 from bugs_math.distributions.distribution import Distribution, Writer, nan_unless
 from bugs_math.distributions.names import Dialect, find_distribution
-from bugs_math.distributions.vocabulary import INF, all_of, equals, exp, is_whole, less_equal, minimum, where
+from bugs_math.distributions.vocabulary import (
+    INF,
+    all_of,
+    both,
+    equals,
+    exp,
+    is_whole,
+    less_equal,
+    minimum,
+    require,
+    where,
+)
 from bugs_math.terms import Formula
+
+
+def _surely(condition: Formula) -> Formula:
+    """The condition, with NaN as false."""
+    return equals(require(condition), 0.0)
 
 
 def _log_density_anywhere(distribution: Distribution, x: Formula, *p: Formula) -> Formula:
     lower, upper = distribution.support(*p)
-    inside = [less_equal(lower, x), less_equal(x, upper)] + [is_whole(x)] * distribution.whole_values
-    known = equals(x, x)
-    if distribution.rank or distribution.variadic:
-        inside, known = [minimum(condition) for condition in inside], minimum(known)
-    inside += [condition for condition, _ in distribution.constraints(x, *p)]
+    inside = all_of(less_equal(lower, x), less_equal(x, upper), *[is_whole(x)] * distribution.whole_values)
     density = distribution.log_density(x, *p)
     # With valid parameters, NaN is inf - inf at an end of the support, as for dlnorm at 0: the limit is -inf.
-    value = where(all_of(*inside, equals(density, density)), density, -INF)
-    numbers = [(equals(q, q), "") for q, rank in zip(p, distribution.ranks, strict=False) if rank == 0]
-    return nan_unless((*distribution.requirements(*p), *numbers, (known, "")), value)
+    possible = all_of(equals(density, density), *(holds for holds, _ in distribution.constraints(x, *p)))
+    value = where(both(minimum(inside), _surely(possible)), density, -INF)
+    return nan_unless((*distribution.requirements(*p), *((minimum(equals(q, q)), "") for q in p)), value)
 
 
 def _log_density(distribution: Distribution) -> Writer:

@@ -100,14 +100,14 @@ def _student_tail(x: Formula, upper: bool, mu: Formula, tau: Formula, k: Formula
 
 
 def _student_quantile(below: Formula, above: Formula, mu: Formula, tau: Formula, k: Formula) -> Formula:
-    outside = smaller(below, above) + LOG_2
+    outside = smaller(smaller(below, above) + LOG_2, -1e-17)  # rounding must not carry it to 0
     log_odds = logit_beta_quantile(outside, log1mexp(outside), 0.5 * k, 0.5)
     return mu + _signed(below, above, sqrt(k / tau) * exp(-0.5 * log_odds))
 
 
 def student_scale(key: Formula, k: Formula) -> Formula:
     """The random factor that makes a normal a t. It is independent of a normal drawn with the same key."""
-    return clamp(sqrt(0.5 * k) * exp(-0.5 * draw_log_gamma(stream_key(key, 1.0), 0.5 * k)), 0.0, 1e250)
+    return smaller(exp(0.5 * (log(0.5 * k) - draw_log_gamma(stream_key(key, 1.0), 0.5 * k))), 1e250)
 
 
 STUDENT = Univariate(

@@ -30,21 +30,13 @@ from bugs_math.distributions.vocabulary import (
     sqrt,
     square,
     total,
-    transpose,
 )
 from bugs_math.operation import Shape, array_operation, scalar_operation
 from bugs_math.structs import Floats, Ints
 from bugs_math.terms import Formula
 
-
-def _is_symmetric(matrix: Formula) -> Formula:
-    return less_equal(maximum(absolute(matrix - transpose(matrix))), 1e-6 * maximum(absolute(matrix)))
-
-
-_DEFINITE: Rules = (
-    (_is_symmetric, "must be symmetric"),
-    (lambda matrix: less(-INF, logdet(matrix)), "must be positive definite"),
-)
+# `logdet` is NaN for any other matrix.
+_DEFINITE: Rules = ((lambda matrix: less(-INF, logdet(matrix)), "must be symmetric and positive definite"),)
 
 NORMAL = Distribution(
     key="dmnorm",

@@ -43,8 +43,10 @@ def draw_normal_between(key: float, lower: float, upper: float, mu: float, tau: 
             x = lower + (upper - lower) * uniform(stream, 0)
             if exponential(stream, 0) >= 0.5 * ((x - mu) * root) ** 2:
                 return x
-        elif lower <= (x := mu + normal(stream, 0) / root) <= upper:
-            return x
+        else:
+            x = mu + normal(stream, 0) / root
+            if lower <= x <= upper:
+                return x
     return math.nan
 
 

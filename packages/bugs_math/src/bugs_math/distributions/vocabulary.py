@@ -22,7 +22,7 @@ logit, ilogit, log_ilogit = map(builder, ("logit", "ilogit", "log_ilogit"))
 log_phi, probit_of_log, log_icloglog = map(builder, ("log_phi", "probit_of_log", "log_icloglog"))
 smaller, larger, floor, ceil, rounded = map(builder, ("min", "max", "floor", "ceil", "round"))
 less, less_equal, equals, is_whole = map(builder, ("less", "less_equal", "equals", "is_whole"))
-both, where = map(builder, ("and", "where"))
+both, where, require = map(builder, ("and", "where", "require"))
 
 total, minimum, maximum = map(builder, ("sum", "minimum", "maximum"))
 length, element, positions = map(builder, ("length", "element", "positions"))
@@ -41,6 +41,7 @@ def held_within(x: float, lower: float, upper: float) -> float:
 
 clamp = scalar_operation(
     held_within,
+    name="clamp",
     cost=1,
     fold=lambda x, lower, upper: np.where(lower <= upper, np.clip(x, lower, upper), NAN),
 )
