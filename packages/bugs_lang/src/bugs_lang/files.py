@@ -98,6 +98,9 @@ def decode(name: str, content: bytes) -> Source:
     text = text.replace("\v", "\n").replace("\f", "\n")
     if not text.isascii():
         text = unicodedata.normalize("NFC", _PASTED.sub(_plain_form, text))
+    if text.startswith("```"):
+        # Text copied from a Markdown page comes with its fence.
+        text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     return Source(name, text)
 
 

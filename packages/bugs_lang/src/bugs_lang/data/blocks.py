@@ -49,7 +49,7 @@ def read_blocks(source: Source) -> Dataset:
         else:
             raise reader.unexpected(
                 "list(...), name <- value or the header of a table",
-                "there may be a ')' too many before it; to keep a note in the file, start its line with #",
+                "start a note with #; if this is data, look for a ')' too many before it",
             )
         # Initial values that were read as data would fix their parameters, in silence.
         words = _HEADING.findall(heading)
@@ -61,7 +61,10 @@ def read_blocks(source: Source) -> Dataset:
                 "give each a file of its own; if it is all of one kind, remove the heading or comment above",
             )
     if len(blocks) > 1:
-        notices.append(f"'{source.name}' holds {len(blocks)} lists or tables, which are all read together")
+        notices.append(
+            f"'{source.name}' holds {len(blocks)} lists or tables, which are read as one; "
+            "data and initial values must not share a file"
+        )
     return merge_data([*blocks, collect(assignments, "jags" if assignments else None, notices)])
 
 

@@ -11,13 +11,16 @@ import numpy as np
 from bugs_lang.data.cells import Row, read_cells
 from bugs_lang.data.columns import Heading, assemble
 from bugs_lang.data.dataset import Dataset, collect
-from bugs_lang.data.numbers import CHUNK, NUMBER, lines, plain_columns
+from bugs_lang.data.numbers import NUMBER, lines, plain_columns
 from bugs_lang.errors import BugsError, Source, Span, counted
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _LINES_SEARCHED = 30
-_VALUE = re.compile(rf"[-+]?{NUMBER}|NA|TRUE|FALSE")
-_SKIPPED = re.compile(r'\s*(?:#(?!N/A)|END\s*$|$)|"?sep=.\W*$')
+_VALUE = re.compile(rf"[-+]?{NUMBER}|na|nan|true|false", re.IGNORECASE)
+# A row may start with a cell such as #DIV/0! or #12, so not every '#' starts a comment.
+_SKIPPED = re.compile(r'\s*+(?:#+ |#[^,;|\t!?/]*$|"?END["\s,;]*$|$)|"?sep=.\W*$')
+_NAME = re.compile(r"[\w.]+(\[[\d, ]*\])?")
+_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 _FORMATS = (
     "data can be a BUGS list(...), a rectangular table, an R dump, CSV with a row of names, JSON or .npz"
 )
@@ -45,16 +48,16 @@ def _find_header(source: Source) -> _Header:
     head = list(
         islice((line for line in lines(text, 0, len(text)) if not _SKIPPED.match(line[1])), _LINES_SEARCHED)
     )
-    headers = [header for delimiter in _DELIMITERS if (header := _header(source, head, delimiter))]
+    headers = [
+        header for delimiter in _DELIMITERS if head[1:] and (header := _header(source, head, delimiter))
+    ]
     # Only a table that no other delimiter splits is taken as separated by spaces, or as one column.
     tables = [header for header in headers if len(header.headings) > 1]
     marked = [header for header in tables if header.delimiter != " "]
     if not marked:
         tables = [header for header in tables if header.agreement > 0.5]
     best = max(marked or tables or headers, key=lambda header: header.agreement, default=None)
-    if best is None or (
-        len(best.headings) == 1 and not re.fullmatch(r"[\w.]+(\[[\d, ]*\])?", best.headings[0].text)
-    ):
+    if best is None or (len(best.headings) == 1 and not _NAME.fullmatch(best.headings[0].text)):
         start = head[0][0] if head else 0
         raise BugsError(
             "cannot tell the format of this file: expected list(...), name <- value, "
@@ -67,14 +70,16 @@ def _find_header(source: Source) -> _Header:
 
 def _header(source: Source, head: list[tuple[int, str]], delimiter: str) -> _Header | None:
     """The last line of names above the first line of numbers. Any lines above it are titles."""
-    split = [_split(source, start, line[: CHUNK * 16], delimiter) for start, line in head]
+    split = [_split(source, start, line, delimiter) for start, line in head]
     first_values = next(
         (n for n, cells in enumerate(split) if any(_is_value(cell.text) for cell in cells)), 0
     )
     widths = [len(cells) for cells in split]
     filled = [sum(bool(cell.text) for cell in cells) for cells in split]
+    named = [sum(bool(_NAME.fullmatch(cell.text)) for cell in cells) for cells in split[:first_values]]
     # A title fills fewer cells than the names do, and a record with only text and blanks fills no more.
-    number = max(range(first_values), key=lambda n: (min(filled[n], widths[first_values]), -n), default=None)
+    ranks = {n: (min(filled[n], widths[first_values]), named[n], -n) for n in range(first_values)}
+    number = max(ranks, key=ranks.__getitem__, default=None)
     if number is not None and filled[number] == 1:
         number = max(n for n in range(first_values) if filled[n])
     if number is None or not filled[number]:
@@ -118,12 +123,11 @@ def _plain_columns(text: str, header: _Header) -> Sequence[np.ndarray | BugsErro
 def _rows(source: Source, header: _Header, notices: list[str]) -> Iterator[Row]:
     width = len(header.headings)
     needed = max(n for n, heading in enumerate(header.headings, 1) if heading.text)
-    names = [heading.text for heading in header.headings]
     empty_row = None
-    started = False
+    last = None
     for row in _records(source, header):
         if not any(map(str.strip, row.cells)):
-            if started and empty_row is None and (width == 1 or len(row.cells) > 1):
+            if last and empty_row is None and (width == 1 or len(row.cells) > 1):
                 empty_row = Span(source, row.start, row.start)
             continue
         if empty_row is not None:
@@ -135,14 +139,17 @@ def _rows(source: Source, header: _Header, notices: list[str]) -> Iterator[Row]:
         if len(row.cells) != width:
             if len(row.cells) < needed or any(map(str.strip, row.cells[width:])):
                 raise BugsError(
-                    f"this row has {counted(len(row.cells), 'cell')}, but the header has {len(names)}",
+                    f"this row has {counted(len(row.cells), 'cell')}, but the header has {width}",
                     Span(source, row.start, row.start + 1),
                     "give each row a cell for each name, with NA if it is missing; start a note with #; "
                     "between commas, decimals need a point",
                 )
             row = Row(row.start, (row.cells + [""] * width)[:width])
-        started = True
+        last = row
         yield row
+    if last and _SUMMARY.fullmatch(last.cells[0].strip(" :")):
+        span = Span(source, last.start, last.start)
+        notices.append(f"{span}: the last row is read as data; if it sums up the others, delete it")
 
 
 def _records(source: Source, header: _Header) -> Iterator[Row]:

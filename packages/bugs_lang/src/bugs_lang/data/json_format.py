@@ -8,6 +8,7 @@ import numpy as np
 
 from bugs_lang import limits
 from bugs_lang.data.dataset import Dataset, Entry, collect
+from bugs_lang.data.numbers import NUMBER
 from bugs_lang.errors import BugsError, Source, Span, quoted
 
 _KEY = re.compile(r'("(?:[^"\\]|\\.)*+")(\s*+:)?')
@@ -24,7 +25,7 @@ def read_json(source: Source) -> Dataset:
     try:
         document = json.loads(source.text, object_pairs_hook=_Object, parse_int=float)
     except json.JSONDecodeError as error:
-        span = Span(source, error.pos, error.pos + 1)
+        span = Span(source, error.pos, error.pos)
         raise BugsError(f"this is not valid JSON: {error.msg.lower()}", span, _SHAPE) from None
     except RecursionError:
         raise BugsError("this JSON is nested too deeply", start, _SHAPE) from None
@@ -62,8 +63,12 @@ def _array(name: str, value: Any, span: Span) -> np.ndarray | BugsError:
         shape.append(len(level[0]))
         level = [element for item in level for element in item]
     if str in set(map(type, level)):
-        level = [_WORDS.get(item, item) if isinstance(item, str) else item for item in level]
+        level = [_from_text(item) if isinstance(item, str) else item for item in level]
     if not set(map(type, level)) <= {float, bool, type(None)}:
-        hint = "write numbers without quotes, null for a missing value, and rows of equal depth"
+        hint = "write numbers, null for a missing value, and rows of equal depth"
         return BugsError(f"{quoted(name)} is not a number or an array of numbers", span, hint)
     return np.array(level, np.float64).reshape(shape)
+
+
+def _from_text(text: str) -> float | str | None:
+    return float(text) if re.fullmatch(rf"-?{NUMBER}", text) else _WORDS.get(text, text)

@@ -1,9 +1,12 @@
 """Runs of numbers, read by NumPy a chunk at a time."""
 
 import re
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 # Large enough to hide the cost of a call, and small enough that the copies stay in cache.
 CHUNK = 1 << 16
@@ -18,6 +21,7 @@ WORDS = {
     "FALSE": 0.0,
 }
 
+_ROWS_WORTH_A_GUESS = 50
 _TRUTH = re.compile(r"(?<![\w.+-])(?:TRUE|FALSE)(?![\w.])")
 
 
@@ -29,13 +33,32 @@ def plain_rows(text: str, delimiter: str | None) -> np.ndarray | None:
         text = _TRUTH.sub(lambda word: "1" if word[0] == "TRUE" else "0", text)
     if not text or text.isspace():
         return None
-    try:
-        return np.loadtxt(text.split("\n"), delimiter=delimiter, comments=None, ndmin=2)
-    except ValueError:
-        return None
+    rows = text.split("\n")
+    with warnings.catch_warnings():
+        # Some versions of NumPy only warn as they cut 1.5 down to an integer.
+        warnings.simplefilter("error")
+        for read in (_with_integers, _load):
+            with suppress(ValueError, Warning):
+                return read(rows, delimiter)
+    return None
 
 
-def line_chunks(text: str, start: int, end: int) -> Iterator[str]:
+def _load(rows: list[str], delimiter: str | None, dtype: DTypeLike = np.float64) -> np.ndarray:
+    return np.loadtxt(rows, dtype, delimiter=delimiter, comments=None, ndmin=2)
+
+
+def _with_integers(rows: list[str], delimiter: str | None) -> np.ndarray:
+    """NumPy reads integers four times as fast as floats, so guess from the first row which columns are."""
+    if "." not in rows[0]:
+        return _load(rows, delimiter, np.int64).astype(np.float64)
+    if len(rows) < _ROWS_WORTH_A_GUESS:
+        return _load(rows, delimiter)
+    whole = ["." not in cell for cell in rows[0].split(delimiter)]
+    records = _load(rows, delimiter, [("", np.int64 if is_whole else np.float64) for is_whole in whole])
+    return np.where(whole, records.view(np.int64), records.view(np.float64))
+
+
+def _line_chunks(text: str, start: int, end: int) -> Iterator[str]:
     while start < end:
         stop = text.find("\n", min(start + CHUNK, end), end) + 1 or end
         yield text[start:stop]
@@ -57,7 +80,7 @@ def plain_columns(
     most_rows = min(text.count("\n", start, end), (end - start) // width) + 1
     columns = np.empty((width, most_rows))
     filled = 0
-    for chunk in line_chunks(text, start, end):
+    for chunk in _line_chunks(text, start, end):
         if chunk.isspace():
             continue
         rows = plain_rows(chunk.replace(decimal, "."), delimiter)

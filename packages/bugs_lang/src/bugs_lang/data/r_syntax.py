@@ -69,6 +69,8 @@ class Reader:
         hint = "values are numbers or NA; a data file cannot compute them or refer to other names"
         if self.text.startswith((",", ")"), start):
             hint = "delete the extra comma, or write NA for a missing value"
+        elif ASSIGNMENT.match(self.text, start):
+            hint = "a value is missing before this name; or, inside list(), write '=' in place of '<-'"
         raise self.unexpected("a value", hint)
 
     def unexpected(self, expected: str, hint: str) -> BugsError:

@@ -41,6 +41,9 @@ def parse_data(source: Source) -> Dataset:
     if _MODEL.match(text, start):
         hint = "name the model file first; its data and initial values go in files of their own"
         raise BugsError("this looks like a model, not data", Span(source, start, start + 1), hint)
+    if text.startswith(("//", "/*"), start):
+        hint = "delete it: JSON has no comments, and in the other formats they start with #"
+        raise BugsError("a data file cannot hold this kind of comment", Span(source, start, start + 2), hint)
     if text[start] in "{[":
         from bugs_lang.data.json_format import read_json
 

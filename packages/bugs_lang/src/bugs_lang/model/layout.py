@@ -10,10 +10,9 @@ from bugs_lang.model.brackets import block_end, check_brackets
 MODEL_HEADER = r"(?i:model)(?:\s*;|\s+[A-Za-z][\w.]*)?\s*\{"
 
 _COMMENT = re.compile(r"#[^\n]*|/\*.*?(?:\*/|\Z)|%_%", re.DOTALL)
-_OPENING = rf"(?:{MODEL_HEADER}|data\s*\{{|var\s+[^\W\d_])"
 _MODEL = re.compile(rf"(?<![\w.]){MODEL_HEADER}")
-_PLAIN = re.compile(rf"\s*{_OPENING}")
-_R_STRING = re.compile(rf"""(["'])\s*{_OPENING}""")
+_PLAIN = re.compile(rf"\s*+(?:{MODEL_HEADER}|data\s*\{{|var\s+[^\W\d_])")
+_R_STRING = re.compile(rf"""(["'])\s*+(?:(?:var\s|data\s*\{{)[^"']*?)?{MODEL_HEADER}""")
 _R_FUNCTION = re.compile(r"\bfunction\s*\(\s*\)\s*\{")
 _CLASSIC = re.compile(
     r"""^[ \t]*(model[ \t]+[\w.]+[ \t]*;|const(?=\s+[\w.]+\s*=)|(?:data|inits)\b[\w., \t]*\bin[ \t]*")""",
@@ -65,7 +64,7 @@ def _extent(source: Source, code: str) -> tuple[int, int, bool]:
         )
     if _PLAIN.match(code):
         return 0, len(code), False
-    found = [*_r_strings(source, code), *_r_functions(code)]
+    found = _r_strings(source, code) or _r_functions(code)
     if len(found) > 1:
         raise BugsError(
             "this file holds more than one model",
@@ -83,8 +82,7 @@ def _r_strings(source: Source, code: str) -> list[tuple[int, int, bool]]:
     position = 0
     while len(found) < 2 and (opening := _R_STRING.search(code, position)):
         quote, start = opening[1], opening.end(1)
-        header = _MODEL.search(code, start)
-        closed = block_end(code, header.end() - 1) if header else None
+        closed = block_end(code, opening.end() - 1)
         # Comments inside the model may hold quotes, and one after it may hide the closing quote.
         end = source.text.find(quote, closed) if closed else code.find(quote, start)
         position = len(code) if end < 0 else end

@@ -43,7 +43,7 @@ _SLIPS = (
     (r"==", (RELATION,), "'==' compares; to define a value, write '<-'"),
     (r"=", (COMMA,), "arguments go by position and have no names; to compare, write '=='"),
     (r"=", (PARENTHESIS, STATEMENT), "to compare, write '=='; a relation has only one '<-' or '='"),
-    (r"%%|%/%", (), "there is no such operator: a %/% b is trunc(a / b), and a %% b is a - b * trunc(a / b)"),
+    (r"%%|%/%", (), "for positive numbers, a %/% b is trunc(a / b), and a %% b is a - b * trunc(a / b)"),
     (r"[&|]", (), "write '&&' for 'and' and '||' for 'or'"),
     (r"//|/(?<=//)", (), "a comment starts with #"),
     (r"[\"']", (), "a model holds no text in quotes; a comment starts with #"),
@@ -97,7 +97,7 @@ def _unfinished_relation(source: Source, code: str, position: int) -> BugsError 
     word = re.split(r"[^\w.]", last_line)[-1]
     if word in _WORD_HINTS and re.match(r"[\w{]", code[position]):
         span = Span(source, len(before) - len(word), len(before))
-        return BugsError(f"'{word}' cannot stand here like this", span, _WORD_HINTS[word])
+        return BugsError(f"cannot read this use of '{word}'", span, _WORD_HINTS[word])
     if "\n" in code[len(before) : position] or code[position] in "};":
         return BugsError(
             f"expected {RELATION} after this",

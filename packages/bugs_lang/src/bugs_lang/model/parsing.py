@@ -1,21 +1,16 @@
 """From a model file's text to its tree, in the dialect that the evidence points to."""
 
-import sys
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from bugs_lang import limits
 from bugs_lang.errors import Source, Span, quoted
 from bugs_lang.model import dialects
 from bugs_lang.model.brackets import too_deep
+from bugs_lang.model.building import Builder
 from bugs_lang.model.layout import Layout, find_model
 from bugs_lang.model.walking import walk
 from bugs_lang.syntax import Dialect, Program
 
-if TYPE_CHECKING:
-    from bugs_lang.model.grammar import Grammar
-
-_FRAMES_PER_LEVEL = 40
 _READINGS = {
     "bugs": "as BUGS reads it, with ':' applied last, so that 1:k-1 is 1:(k-1)",
     "jags": "as JAGS reads it, with ':' applied first, so that 2:k-1 is (2:k)-1",
@@ -29,14 +24,14 @@ def parse_model(source: Source, dialect: Dialect | None = None, hint: Dialect | 
     dialect that the data files suggest.
     """
     layout = find_model(source)
-    program, grammar = _parse(source, layout, dialect or "bugs")
+    program, builder = _parse(source, layout, dialect or "bugs")
     if dialect is not None:
         return replace(program, dialect=dialect, notices=layout.notices)
 
     evidence = dialects.evidence(program)
-    if layout.has_block_comment or grammar.assigns_with_equals:
+    if layout.has_block_comment or builder.assigns_with_equals:
         evidence.add("jags")
-    ambiguous = grammar.ambiguous_ranges
+    ambiguous = builder.ambiguous_ranges
     unworkable = dialects.unworkable_in_jags(program) & {span.start for span in ambiguous}
     if evidence:
         dialect = next(iter(evidence)) if len(evidence) == 1 else None
@@ -53,21 +48,16 @@ def parse_model(source: Source, dialect: Dialect | None = None, hint: Dialect | 
     return replace(program, dialect=dialect, notices=notices)
 
 
-def _parse(source: Source, layout: Layout, reading: Dialect) -> tuple[Program, "Grammar"]:
+def _parse(source: Source, layout: Layout, reading: Dialect) -> tuple[Program, Builder]:
     # pyparsing is slow to import, and the workers of a run need only this package's errors.
-    from bugs_lang.model.grammar import Grammar
+    from bugs_lang.model import grammar
 
-    grammar = Grammar(source, layout, reading)
-    usual_limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(usual_limit + _FRAMES_PER_LEVEL * limits.NESTING)
-    try:
-        program = grammar.parse()
-    finally:
-        sys.setrecursionlimit(usual_limit)
+    builder = Builder(source, reading)
+    program = grammar.parse(builder, layout)
     for node, _, depth in walk((*program.declarations, *program.data_block, *program.model_block)):
         if depth > limits.NESTING:
             raise too_deep(node.span)
-    return program, grammar
+    return program, builder
 
 
 def _reading_notice(ranges: list[Span], reading: Dialect) -> str:
