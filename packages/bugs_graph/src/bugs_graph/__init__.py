@@ -1,0 +1,12 @@
+"""Compiles a parsed BUGS model and its data to flat arrays and expressions over rows."""
+
+from bugs_lang import BugsError
+
+from bugs_graph.build import build_model
+from bugs_graph.image import pack_model, unpack_model
+from bugs_graph.inits import starting_values
+from bugs_graph.model import Model
+
+__version__ = "0.1.0"
+
+__all__ = ["BugsError", "Model", "build_model", "pack_model", "starting_values", "unpack_model"]

@@ -60,7 +60,7 @@ def schedule(arguments: argparse.Namespace) -> None:
 
     console, cores = Console(arguments.quiet), arguments.cores or available_cores()
     with _announcing_compilation(console):
-        model = load_model(arguments, console, merge_rows=not arguments.paper).model
+        model = load_model(arguments, console).model
         text = schedule_text(
             model, cores, paper=arguments.paper, tsv=arguments.tsv, options=_options(arguments)
         )

@@ -20,14 +20,13 @@ def load_model(
     console: Console,
     monitors: list[str] | None = None,
     seed: int = 1,
-    merge_rows: bool = True,
 ) -> Loaded:
     """The data files' arrays do not outlive this call."""
     source = read_source(arguments.model)
     data = merge_data([read_data(path) for path in arguments.data])
     program = parse_model(source, dialect=arguments.dialect, hint=data.dialect)
     console.notices([*data.notices, *program.notices])
-    model = build_model(program, data, monitors, seed=seed, merge_rows=merge_rows)
+    model = build_model(program, data, monitors, seed=seed)
     console.notices(model.notices)
     return Loaded(model, source.text)
 

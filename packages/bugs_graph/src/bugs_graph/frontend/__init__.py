@@ -1,0 +1,1 @@
+"""From a syntax tree and data to pieces: definitions and factors over rows."""

@@ -1,0 +1,165 @@
+"""The functions of the model language, applied to values."""
+
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from bugs_lang import BugsError, suggest
+from bugs_lang.syntax import Call
+from bugs_math.distributions import DISTRIBUTION_NAMES, UNSUPPORTED, density_function, gammap
+from bugs_math.functions import FUNCTIONS
+from bugs_math.terms import Formula, symbol
+
+from bugs_graph.expr import const
+from bugs_graph.frontend.arrays import Formulas, joined, matrix_product, reduced
+from bugs_graph.frontend.checking import CHECKING
+from bugs_graph.frontend.frames import MAX_ELEMENTS, Ragged, check_size
+from bugs_graph.frontend.scope import Scope
+from bugs_graph.frontend.shaped import (
+    ShapeError,
+    Value,
+    describe_shape,
+    elementwise,
+    fixed,
+    positions,
+    reshaped,
+    select,
+    transposed,
+    with_rank,
+)
+
+
+def _joining(op: str, values: Sequence[Value]) -> Value:
+    """In order while the run is short, so that a long sum does not make a deep tree."""
+    while len(values) > 16:
+        values = [_joining(op, values[k : k + 16]) for k in range(0, len(values), 16)]
+    return functools.reduce(lambda a, b: elementwise(op, [a, b]), values)
+
+
+def _over_all(name: str, op: str) -> Callable[..., Value]:
+    return lambda scope, *values: _joining(op, [reduced(scope, name, value) for value in values])
+
+
+def _mean(scope: Scope, value: Value) -> Value:
+    return Value(reduced(scope, "sum", value).expr * (1 / value.size if value.size else np.nan))
+
+
+def _inner_product(scope: Scope, a: Value, b: Value) -> Value:
+    if a.size != b.size:
+        raise ShapeError(f"the sizes do not match: {describe_shape(a.shape)} and {describe_shape(b.shape)}")
+    return reduced(scope, "sum", elementwise("mul", [a, reshaped(b, a.shape)]))
+
+
+def _repeated(scope: Scope, value: Value, times: Value) -> Value:
+    if not times.fixed or times.size not in (1, value.size) or (times.array % 1 + (times.array < 0)).any():
+        raise ShapeError("the counts must be whole numbers from the data: one, or one for each element")
+    if times.rows > 1:
+        raise Ragged(np.unique(times.array, axis=0, return_inverse=True)[1].ravel())
+    counts, order = times.array[0].ravel(), positions(value).T.ravel()
+    check_size(counts.sum() * value.size / len(counts), MAX_ELEMENTS, "elements", scope.span)
+    counts = counts.astype(np.int64)
+    return select(value, np.tile(order, counts[0]) if len(counts) == 1 else np.repeat(order, counts))
+
+
+def _interpolated(scope: Scope, *values: Value) -> Value:
+    x, grid, _ = values
+    if scope.dialect is None and not (x.fixed and grid.fixed and x.array.min() >= grid.array.min()):
+        scope.notice("below its grid, interp.lin extrapolates as in BUGS; --dialect jags holds the end value")
+    return scope.call(f"interp_lin_{scope.dialect or 'bugs'}", values)
+
+
+def _operation(name: str) -> Callable[..., Value]:
+    return lambda scope, *values: scope.call(name, values)
+
+
+# The fewest and most arguments of each function of whole arrays, and what it does.
+_ARRAY_FUNCTIONS: dict[str, tuple[int, float, Callable[..., Value]]] = {
+    "sum": (1, np.inf, _over_all("sum", "add")),
+    "prod": (1, np.inf, _over_all("prod", "mul")),
+    "max": (1, np.inf, _over_all("maximum", "max")),
+    "min": (1, np.inf, _over_all("minimum", "min")),
+    "mean": (1, 1, _mean),
+    "sd": (1, 1, _operation("sd")),
+    "inprod": (2, 2, _inner_product),
+    "sort": (1, 1, _operation("sort")),
+    "order": (1, 1, _operation("order")),
+    "rank": (1, 2, lambda scope, *values: scope.call("ranks" if len(values) == 1 else "rank_of", values)),
+    "ranked": (2, 2, _operation("ranked")),
+    "inverse": (1, 1, _operation("inverse")),
+    "logdet": (1, 1, _operation("logdet")),
+    "eigen.vals": (1, 1, _operation("eigen_values")),
+    "interp.lin": (3, 3, _interpolated),
+    "c": (1, np.inf, lambda scope, *values: joined(scope, values)),
+    "rep": (2, 2, _repeated),
+    "length": (1, 1, lambda scope, value: Value(const(value.size))),
+    "dim": (1, 1, lambda scope, value: fixed(np.array([value.shape or (1,)], float))),
+    "t": (1, 1, lambda scope, value: transposed(value)),
+    "%*%": (2, 2, matrix_product),
+}
+
+
+def reads_arrays(node: Call) -> bool:
+    return node.function in _ARRAY_FUNCTIONS
+
+
+def formula_on(scope: Scope, writer: Callable[..., Formula], values: Sequence[Value]) -> Value:
+    symbols = {str(k): value for k, value in enumerate(values)}
+    return Formulas(scope, symbols)(writer(*map(symbol, symbols)))
+
+
+def refuse_add_on(node: Call) -> None:
+    if node.function in UNSUPPORTED:
+        raise BugsError(
+            f"'{node.function}' belongs to {UNSUPPORTED[node.function]}, which parabugs does not have",
+            node.span,
+            "write it out with the standard distributions and functions; dloglik takes any log likelihood",
+        )
+
+
+def check_count(node: Call, fewest: int, most: float) -> None:
+    if not fewest <= len(node.arguments) <= most:
+        wanted = str(fewest) if most == fewest else f"{fewest} or {'more' if most == np.inf else most}"
+        raise BugsError(
+            f"'{node.function}' takes {wanted} argument{'s' * (most > 1)}, but has {len(node.arguments)}",
+            node.span,
+            "check the commas and brackets here",
+        )
+
+
+def apply_function(scope: Scope, node: Call, values: Sequence[Value]) -> Value:
+    name = node.function
+    if name == "+":
+        return _joining("add", values)
+    if name in FUNCTIONS:
+        check_count(node, FUNCTIONS[name].arity, FUNCTIONS[name].arity)
+        return formula_on(scope, FUNCTIONS[name].formula, values)
+    if name in _ARRAY_FUNCTIONS:
+        fewest, most, function = _ARRAY_FUNCTIONS[name]
+        check_count(node, fewest, most)
+        return function(scope, *values)
+    if name == "cut":
+        check_count(node, 1, 1)
+        return scope.read(scope.addresses(values[0], "cut"))
+    if name == "gammap":
+        check_count(node, 2, 2)
+        return formula_on(scope, gammap, values)
+    refuse_add_on(node)
+    if found := density_function(name, len(values), scope.dialect):
+        distribution, writer = found
+        leading = 0 if writer is distribution.function else 1
+        count = leading + len(distribution.parameters)
+        check_count(node, count, np.inf if distribution.variadic else count)
+        if distribution.rank or any(distribution.ranks):
+            ranks = (distribution.rank,) * leading + distribution.ranks
+            values = [with_rank(value, rank) for value, rank in zip(values, ranks, strict=True)]
+            try:
+                distribution.shape(*(value.shape for value in values[leading:]))
+            except ValueError as error:
+                raise ShapeError(str(error)) from None
+        return formula_on(scope, writer, values)
+    hint = suggest(name, [*FUNCTIONS, *_ARRAY_FUNCTIONS, *CHECKING, "cut", "gammap"])
+    if name in DISTRIBUTION_NAMES:
+        hint = f"'{name}' is a distribution: write '~' before it"
+    elif name in scope.defined_names or name in scope.data.values:
+        hint = f"indices go in square brackets: {name}[...]"
+    raise BugsError(f"unknown function '{name}'", node.span, hint or "the manual lists the functions")

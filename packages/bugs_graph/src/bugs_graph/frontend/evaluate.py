@@ -1,0 +1,272 @@
+"""Expressions of the model language as values over the rows of a frame."""
+
+import math
+
+import numpy as np
+from bugs_lang import BugsError, suggest
+from bugs_lang.syntax import Call, Expression, Name, Number, Range
+
+from bugs_graph.expr import ZERO, Expr, apply, const, map_leaves, pick, take
+from bugs_graph.frontend.calls import apply_function, check_count, reads_arrays
+from bugs_graph.frontend.checking import CHECKING, check_node
+from bugs_graph.frontend.frames import MAX_ELEMENTS, Frame, Ragged, by_length, check_size
+from bugs_graph.frontend.names import names_in
+from bugs_graph.frontend.scope import Scope
+from bugs_graph.frontend.shaped import ShapeError, Value, describe_shape, fixed, reshaped, with_rank
+from bugs_graph.rows import equal_rows
+from bugs_graph.store import UNDEFINED, Variable
+
+
+class NotSized(BugsError):
+    """A variable was read before its size was known. Another order of the statements may succeed."""
+
+
+def evaluate(scope: Scope, node: Expression, frame: Frame) -> Value:
+    if isinstance(node, Number):
+        return Value(const(node.value))
+    if isinstance(node, Name):
+        return _name(scope, node, frame)
+    if isinstance(node, Range):
+        low, lengths = range_limits(scope, node, frame)
+        if np.ptp(lengths):
+            raise Ragged(lengths)
+        check_size(len(low) * float(lengths[0]), MAX_ELEMENTS, "elements", node.span)
+        return fixed(low[:, None] + np.arange(lengths[0]))
+    try:
+        return _projected(scope, node, frame) if reads_arrays(node) else _call(scope, node, frame)
+    except ShapeError as error:
+        raise BugsError(f"in '{node.function}', {error}", node.span, "check the indices here") from None
+
+
+def known_numbers(scope: Scope, node: Expression, frame: Frame, what: str) -> np.ndarray:
+    """A value that has to follow from the data. It has a row for each of the frame's, or one for all."""
+    value = evaluate(scope, node, frame)
+    if not value.fixed:
+        raise BugsError(
+            f"{what} must be fixed by the data, but '{node.span.text}' is not",
+            node.span,
+            "give it in the data; for a random limit, run over all elements and multiply by step(...)",
+        )
+    return value.array
+
+
+def whole_number(scope: Scope, node: Expression, frame: Frame, what: str) -> np.ndarray:
+    numbers = known_numbers(scope, node, frame, what)
+    if numbers[0].size != 1:
+        raise BugsError(f"{what} must be a single number, not {describe_shape(numbers.shape[1:])}", node.span)
+    return whole(scope, numbers.reshape(-1), node, frame, what)
+
+
+def whole(scope: Scope, numbers: np.ndarray, node: Expression, frame: Frame, what: str) -> np.ndarray:
+    rounded = np.round(numbers)
+    with np.errstate(invalid="ignore"):
+        bad = ~(np.abs(numbers - rounded) < 1e-8)
+    if bad.any():
+        raise _bad_number(scope, node, frame, numbers, bad, f"{what} must be a whole number")
+    return np.asarray(rounded)
+
+
+def range_limits(scope: Scope, node: Range, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+    """The first number of each row's range, and its length."""
+    low, high = (whole_number(scope, end, frame, "the end of a range") for end in (node.low, node.high))
+    return low, np.maximum(high - low + 1, 0)
+
+
+def _bad_number(
+    scope: Scope, node: Expression, frame: Frame, numbers: np.ndarray, bad: np.ndarray, rule: str
+) -> BugsError:
+    first = np.unravel_index(bad.argmax(), bad.shape)
+    row, value = int(first[0]), f"{numbers[first]:.15g}"
+    hint, fact = "check the loop limits, and the sizes of the arrays in the data", f"it is {value}"
+    if not isinstance(node, Number):
+        verb = "is" if numbers[0].size == 1 else "includes"
+        fact = f"{element_text(scope, node, frame, row)} {verb} {value}"
+    given = [(x.name, scope.data.spans[x.name]) for x in names_in(node) if x.name in scope.data.values]
+    if given:
+        hint = f"check {given[0][0]}, which is given at {given[0][1]}; indices start at 1"
+    return BugsError(f"{rule}, but {fact}{frame.when(row)}", node.span, hint)
+
+
+def element_text(scope: Scope, node: Expression, frame: Frame, row: int) -> str:
+    """`g[2]` for `g[i]` in the row where i is 2."""
+    if isinstance(node, Name) and node.indices:
+        one = frame.take(np.array([row]))
+        values = [None if index is None else evaluate(scope, index, one) for index in node.indices]
+        numbers = [f"{v.array.flat[0]:.15g}" for v in values if v and v.fixed and v.size == 1]
+        if len(numbers) == len(values):
+            return f"{node.name}[{','.join(numbers)}]"
+    return " ".join(node.span.text.split())
+
+
+def find_variable(scope: Scope, node: Name) -> Variable:
+    name = node.name
+    if name in scope.store.variables:
+        return scope.store.variables[name]
+    if name in scope.defined_names:
+        raise NotSized(
+            f"'{name}' is needed to work out its own size or indices",
+            node.span,
+            "loop limits, and indices on the left of a relation, must follow from the data",
+        )
+    if name in scope.data.unreadable:
+        raise scope.data.unreadable[name]
+    if name not in scope.data.values:
+        hint = suggest(name, [*scope.defined_names, *scope.data.values])
+        raise BugsError(
+            f"'{name}' is not defined in the model, and is not in the data",
+            node.span,
+            hint or "give it in a data file, or define it with '<-' or '~'",
+        )
+    data = scope.data.values[name]
+    scope.store.variables[name] = Variable(name, data.shape, data=data, given_at=str(scope.data.spans[name]))
+    return scope.store.variables[name]
+
+
+def fitted_shape(node: Name, variable: Variable) -> tuple[int, ...]:
+    """The variable's shape as this use sees it. A single number may be given an index, and `x[]` is all."""
+    if node.indices is None or len(node.indices) == len(variable.shape) or node.indices == (None,):
+        return variable.shape
+    long = tuple(extent for extent in variable.shape if extent != 1)
+    if not long or len(long) == len(node.indices):
+        return long or (1,) * len(node.indices)
+    where = f" (see {variable.given_at})" if variable.given_at else ""
+    raise BugsError(
+        f"'{node.name}' is {describe_shape(variable.shape)}{where}, "
+        f"but has {len(node.indices)} {'index' if len(node.indices) == 1 else 'indices'} here",
+        node.span,
+        "give it one index for each dimension; a matrix in the data needs its .Dim",
+    )
+
+
+def offsets_of(indices: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    """Row-major offsets, from zero-based indices with an axis for rows and perhaps one for a range."""
+    offsets, stride = np.zeros(1, np.int64), math.prod(shape)
+    for index, extent in zip(indices, shape, strict=True):
+        stride //= max(extent, 1)
+        steps = (index * stride).reshape(len(index), *[1] * (offsets.ndim - 1), *index.shape[1:])
+        offsets = (offsets[..., None] if index.ndim > 1 else offsets) + steps
+    return offsets
+
+
+def checked_index(
+    scope: Scope, numbers: np.ndarray, index: Expression, frame: Frame, name: str, extent: float
+) -> np.ndarray:
+    numbers = whole(
+        scope, numbers if numbers.ndim < 3 else numbers.reshape(len(numbers), -1), index, frame, "an index"
+    )
+    if (bad := (numbers < 1) | (numbers > extent)).any():
+        rule = f"lie between 1 and {extent}" if extent < math.inf else "be 1 or more"
+        raise _bad_number(scope, index, frame, numbers, bad, f"this index of '{name}' must {rule}")
+    return numbers.astype(np.int64) - 1
+
+
+def _locate(scope: Scope, node: Name, frame: Frame) -> tuple[Variable, np.ndarray, Expr, np.ndarray]:
+    """The offsets that the fixed indices give, what the random ones add, and all that they could add."""
+    variable = find_variable(scope, node)
+    shape = fitted_shape(node, variable)
+    written = node.indices if node.indices and len(node.indices) == len(shape) else (None,) * len(shape)
+    indices, jump, jumps = [], ZERO, np.zeros(1, np.int64)
+    for axis, (index, extent) in enumerate(zip(written, shape, strict=True)):
+        if index is None:
+            indices.append(np.arange(extent)[None])
+        elif (value := evaluate(scope, index, frame)).fixed:
+            indices.append(checked_index(scope, value.array, index, frame, node.name, extent))
+        elif value.size != 1:
+            raise BugsError("a random index must be a single number", index.span, "use a loop")
+        else:
+            stride = math.prod(shape[axis + 1 :])
+            indices.append(np.zeros(1, np.int64))
+            jump = jump + apply("position", with_rank(value, 0).expr, extent) * stride
+            jumps = (jumps[:, None] + stride * np.arange(extent)).ravel()
+    rows = max(map(len, indices), default=1)
+    check_size(rows * math.prod(float(i[0].size) for i in indices), MAX_ELEMENTS, "elements", node.span)
+    return variable, offsets_of(indices, shape), jump, jumps
+
+
+def _name(scope: Scope, node: Name, frame: Frame, check: bool = True) -> Value:
+    if node.indices is None and node.name in frame.counters:
+        return fixed(frame.counters[node.name])
+    if node.name == "pi" and not node.indices and "pi" not in {*scope.defined_names, *scope.data.spans}:
+        return Value(const(math.pi))
+    variable, offsets, jump, jumps = _locate(scope, node, frame)
+    if jump is not ZERO:
+        base = const(scope.store.place(variable, node.span) + offsets)
+        (jump,) = map_leaves([jump], lambda data: data.reshape(-1, *[1] * (offsets.ndim - 1)))
+        return Value(pick(base, jump, jumps), offsets.shape[1:])
+    if variable.data is not None:
+        numbers = variable.data.reshape(-1)[offsets]
+        value, undefined = fixed(numbers), np.isnan(numbers)
+    else:
+        value = scope.read(addresses := variable.base + offsets)
+        undefined = scope.store.state[addresses] == UNDEFINED
+    if check and undefined.any():
+        first = np.unravel_index(undefined.argmax(), undefined.shape)
+        raise _undefined(node, variable, int(offsets[first]), frame.when(int(first[0])))
+    return value
+
+
+def _undefined(node: Name, variable: Variable, offset: int, when: str) -> BugsError:
+    label = variable.label(offset)
+    if variable.given_at:
+        return BugsError(
+            f"{label} is needed{when}{',' * bool(when)} but it is NA in the data ({variable.given_at})",
+            node.span,
+            "give it a value, leave that row out, or give it a distribution with '~' to have it estimated",
+        )
+    return BugsError(
+        f"{label} is needed{when}{',' * bool(when)} but nothing defines it",
+        node.span,
+        f"check the limits of the loops that define '{variable.name}'",
+    )
+
+
+def _call(scope: Scope, node: Call, frame: Frame) -> Value:
+    if (
+        node.function in ("length", "dim")
+        and len(node.arguments) == 1
+        and isinstance(node.arguments[0], Name)
+    ):
+        values = [_name(scope, node.arguments[0], frame, check=False)]
+    else:
+        values = [evaluate(scope, argument, frame) for argument in node.arguments]
+    if node.function not in CHECKING:
+        return apply_function(scope, node, values)
+    check_count(node, CHECKING[node.function], CHECKING[node.function])
+    nodes = np.zeros(frame.rows, np.int32)  # no stochastic node has the address 0
+    if isinstance(first := node.arguments[0], Name) and first.name in scope.defined_names:
+        variable, offsets, jump, _ = _locate(scope, first, frame)
+        if jump is ZERO:
+            nodes = np.broadcast_to(variable.base + offsets, (frame.rows, *offsets.shape[1:]))
+    return check_node(scope, node, nodes, values)
+
+
+def _projected(scope: Scope, node: Call, frame: Frame) -> Value:
+    """An array function, once for each combination of the counters that it mentions."""
+    used = {name.name for name in names_in(node)} & frame.counters.keys()
+    if len(used) == len(frame.counters) or frame.rows == 1:
+        return _ragged_call(scope, node, frame)
+    kept, group = np.zeros(1, np.int64), np.zeros(frame.rows, np.int32)
+    if used:
+        kept, group = equal_rows([frame.counters[name] for name in sorted(used)], frame.rows)
+    try:
+        value = _ragged_call(scope, node, frame.take(kept))
+    except Ragged as ragged:
+        raise Ragged(ragged.lengths[group]) from None
+    if not value.fixed and value.rows > 1:
+        value = scope.read(scope.addresses(value))  # so that the inliner can weigh sharing it
+    return Value(take([value.expr], group)[0], value.shape)
+
+
+def _ragged_call(scope: Scope, node: Call, frame: Frame) -> Value:
+    parts = list(by_length(frame, lambda part, rows: (rows, _call(scope, node, part))))
+    if len(parts) == 1:
+        return parts[0][1]
+    if any(value.size != 1 for _, value in parts):
+        lengths = np.empty(frame.rows, np.int64)
+        for number, (rows, _) in enumerate(parts):
+            lengths[rows] = number
+        raise Ragged(lengths)
+    targets = scope.hidden((frame.rows,))
+    for rows, value in parts:
+        scope.define(targets[rows], reshaped(value, ()))
+    return scope.read(targets)

@@ -1,0 +1,60 @@
+"""The instances of a statement: a row for each pass through the loops around it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+from bugs_lang import BugsError, Span
+
+from bugs_graph.rows import partition
+
+MAX_ROWS = 100_000_000
+MAX_ELEMENTS = 200_000_000
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    rows: int = 1
+    counters: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def take(self, rows: np.ndarray) -> Frame:
+        return Frame(len(rows), {name: counter[rows] for name, counter in self.counters.items()})
+
+    def when(self, row: int) -> str:
+        """For messages: ", when i = 2 and j = 3"."""
+        values = " and ".join(f"{name} = {counter[row]:.15g}" for name, counter in self.counters.items())
+        return f", when {values}" if values else ""
+
+
+class Ragged(Exception):
+    """A range has different lengths in different rows, so those rows need expressions of their own."""
+
+    def __init__(self, lengths: np.ndarray) -> None:
+        self.lengths = lengths
+
+
+def by_length(frame: Frame, work: Callable[[Frame, np.ndarray], Result]) -> Iterator[Result]:
+    """Do `work(frame, rows)` on all rows at once, or else on each set of rows whose ranges agree."""
+    waiting = [np.arange(frame.rows)]
+    while waiting:
+        rows = waiting.pop()
+        try:
+            result = work(frame if len(rows) == frame.rows else frame.take(rows), rows)
+        except Ragged as ragged:
+            waiting += [rows[part] for part in partition(ragged.lengths)][::-1]
+        else:
+            yield result
+
+
+def check_size(count: float, limit: int, what: str, span: Span) -> None:
+    if not count <= limit:
+        raise BugsError(
+            f"this makes {count:,.0f} {what}, over the limit of {limit:,}",
+            span,
+            "check the loop limits and the sizes in the data",
+        )

@@ -1,0 +1,63 @@
+"""The names that expressions and statements mention, and the statements inside loops."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from bugs_lang.syntax import (
+    Call,
+    Deterministic,
+    Expression,
+    If,
+    Loop,
+    Name,
+    Range,
+    Statement,
+    Stochastic,
+)
+
+
+class Relation(NamedTuple):
+    """A statement, and the loops and conditions around it, outermost first."""
+
+    statement: Deterministic | Stochastic
+    around: tuple[Loop | If, ...]
+
+
+def relations(block: Sequence[Statement], around: tuple[Loop | If, ...] = ()) -> Iterator[Relation]:
+    for statement in block:
+        if isinstance(statement, Loop | If):
+            yield from relations(statement.body, (*around, statement))
+        else:
+            yield Relation(statement, around)
+
+
+def names_in(*expressions: Expression | None) -> Iterator[Name]:
+    for expression in expressions:
+        if isinstance(expression, Name):
+            yield expression
+            yield from names_in(*expression.indices or ())
+        elif isinstance(expression, Range):
+            yield from names_in(expression.low, expression.high)
+        elif isinstance(expression, Call):
+            yield from names_in(*expression.arguments)
+
+
+def variables_read(relation: Relation) -> set[str]:
+    """What a relation needs: in its loops' limits, its target's indices and its right-hand side."""
+    found: set[str] = set()
+    counters: set[str] = set()
+
+    def add(*expressions: Expression | None) -> None:
+        found.update(x.name for x in names_in(*expressions) if x.indices or x.name not in counters)
+
+    for control in relation.around:
+        add(control.sequence if isinstance(control, Loop) else control.condition)
+        if isinstance(control, Loop):
+            counters.add(control.variable)
+    statement = relation.statement
+    add(*statement.target.indices or ())
+    if isinstance(statement, Deterministic):
+        add(statement.value)
+    else:
+        add(statement.distribution, *(x for bounds in statement.bounds for x in (bounds.lower, bounds.upper)))
+    return found

@@ -1,0 +1,98 @@
+"""What the compiler has built so far, and the hidden nodes that it adds for array functions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from bugs_lang import Dataset, Span
+from bugs_lang.syntax import Dialect
+from bugs_math.operation import ARRAY_OPERATIONS
+
+from bugs_graph.expr import ref
+from bugs_graph.frontend.frames import MAX_ELEMENTS, check_size
+from bugs_graph.frontend.shaped import ShapeError, Value, fixed, flattened, with_rank
+from bugs_graph.pieces import Definition, Factor, Role
+from bugs_graph.rows import equal_rows
+from bugs_graph.store import DERIVED, FIXED, Store
+
+if TYPE_CHECKING:
+    from bugs_graph.frontend.laws import Law
+
+
+@dataclass(eq=False)
+class Scope:
+    """`draws` simulate the latent nodes, and `starts` give them starting values; neither is in use yet.
+
+    `simplexes` holds the addresses of Dirichlet nodes, a row for each. `span` is the current statement.
+    """
+
+    data: Dataset
+    dialect: Dialect | None
+    span: Span
+    defined_names: frozenset[str]
+    store: Store = field(default_factory=Store)
+    definitions: list[Definition] = field(default_factory=list)
+    factors: list[Factor] = field(default_factory=list)
+    draws: list[Definition] = field(default_factory=list)
+    starts: list[Definition] = field(default_factory=list)
+    laws: list[Law] = field(default_factory=list)
+    simplexes: list[np.ndarray] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    def notice(self, text: str, span: Span | None = None) -> None:
+        self.notices.append(f"{span or self.span}: warning: {text}")
+
+    def read(self, addresses: np.ndarray) -> Value:
+        """The values at addresses that have a leading axis for rows."""
+        if (self.store.state[addresses] == FIXED).all():
+            return fixed(self.store.values[addresses])
+        return Value(ref(addresses), addresses.shape[1:])
+
+    def hidden(self, shape: tuple[int, ...]) -> np.ndarray:
+        check_size(count := float(np.prod(shape, dtype=float)), MAX_ELEMENTS, "values", self.span)
+        first = self.store.allocate(int(count), DERIVED, self.span)
+        return np.arange(first, first + int(count), dtype=np.int32).reshape(shape)
+
+    def define(self, targets: np.ndarray, value: Value, role: Role = "plain") -> None:
+        """`targets` has a row for each row of the value."""
+        expr = flattened(value, len(targets))
+        if expr.op == "const" and role != "draw":
+            self.store.fix(targets.ravel(), expr.data)
+        elif targets.size:
+            self.definitions.append(Definition(targets.reshape(-1, 1), self.span, expr, role))
+
+    def addresses(self, value: Value, role: Role = "plain") -> np.ndarray:
+        """Where the value's elements can be read, by row. They get hidden nodes if they have no place."""
+        if value.expr.op == "ref" and role == "plain":
+            return value.array
+        self.define(targets := self.hidden((value.rows, *value.shape)), value, role)
+        return targets
+
+    def call(self, name: str, values: Sequence[Value]) -> Value:
+        """An array operation of `bugs_math`. Rows with the same inputs share one result."""
+        operation = ARRAY_OPERATIONS[name]
+        values = [with_rank(value, rank) for value, rank in zip(values, operation.ranks, strict=True)]
+        shapes = tuple(value.shape for value in values)
+        try:
+            shape = operation.shape(*shapes)
+        except ValueError as error:
+            raise ShapeError(str(error)) from None
+        if all(value.fixed for value in values):
+            return fixed(operation.evaluate(*(value.array for value in values)))
+        rows = max(value.rows for value in values)
+        check_size(rows * sum(value.size for value in values), MAX_ELEMENTS, "inputs", self.span)
+        tables = [self.addresses(value).reshape(value.rows, -1) for value in values]
+        inputs = np.hstack([np.broadcast_to(table, (rows, table.shape[1])) for table in tables])
+        kept = group = np.arange(rows)
+        if rows > 1 and inputs.shape[1] <= 1024:
+            kept, group = equal_rows(list(inputs.T), rows)
+        targets = self.hidden((len(kept), *shape))
+        self.definitions.append(
+            Definition(
+                targets.reshape(len(kept), -1), self.span, operation=name, inputs=inputs[kept], shapes=shapes
+            )
+        )
+        return Value(ref(targets[group]), shape)

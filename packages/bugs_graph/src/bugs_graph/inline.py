@@ -1,0 +1,136 @@
+"""Assimilating deterministic nodes: their expressions replace the references to them."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from bugs_graph.expr import (
+    Expr,
+    addresses_read,
+    apply,
+    const,
+    reads,
+    ref,
+    rewrite,
+    row_leaves,
+    substitute,
+    take,
+    walk,
+)
+from bugs_graph.pieces import Definition, Factor, Piece
+from bugs_graph.rows import distinct, equal_rows, ordered_components, partition
+from bugs_graph.store import FIXED, Store
+
+MOST_OPERATIONS = 800  # in a definition that is inlined
+MOST_INLINED = 20_000  # operations brought into one piece
+MOST_PARTS = 24  # that a piece is split into, when its rows read different definitions
+MOST_CHOICES = 8  # of a random index that is written out
+MOST_COPIES = 2_000_000  # of leaves, where many rows read few
+
+Some = TypeVar("Some", Definition, Factor)
+
+
+def written_out(choice: Expr) -> Expr:
+    """A pick as a chain of conditions. It is NaN where the index is out of range, as the pick is."""
+    base, offset = choice.args
+    result = ref(base.data + choice.data[-1])
+    for step in choice.data[-2::-1]:
+        result = apply("where", apply("equals", offset, float(step)), ref(base.data + step), result)
+    return result
+
+
+def fold_fixed(store: Store, roots: Sequence[Expr]) -> list[Expr]:
+    def fold(node: Expr) -> Expr:
+        if node.op == "ref" and (store.state[node.data] == FIXED).all():
+            return const(store.values[node.data])
+        return node
+
+    return rewrite(roots, fold)
+
+
+class Needs:
+    """Which definitions a piece reads, directly or not, at the level of whole pieces."""
+
+    def __init__(self, store: Store, definitions: Sequence[Definition]) -> None:
+        self.definitions = definitions
+        self.owner = np.full(store.size, -1, np.int32)
+        for number, definition in enumerate(definitions):
+            self.owner[definition.targets] = number
+
+    def direct(self, piece: Piece) -> list[int]:
+        return self.at([np.zeros(0, np.int32), *(addresses.ravel() for addresses in piece.sources())])
+
+    def at(self, addresses: Sequence[np.ndarray]) -> list[int]:
+        owners = [self.owner[listed] for listed in addresses]
+        return sorted({int(k) for found in owners for k in distinct(found[found >= 0])})
+
+    def of(self, pieces: Sequence[Piece], addresses: Sequence[np.ndarray] = ()) -> list[Definition]:
+        found: set[int] = set()
+        waiting = [*self.at(addresses), *(k for piece in pieces for k in self.direct(piece))]
+        while waiting:
+            if (number := waiting.pop()) not in found:
+                found.add(number)
+                waiting += self.direct(self.definitions[number])
+        return [self.definitions[number] for number in sorted(found)]
+
+
+class _Inliner:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.offered: list[tuple[Definition, int, int]] = []
+        self.owner = np.full(store.size, -1, np.int32)
+        self.row = np.zeros(store.size, np.int32)
+
+    def offer(self, definition: Definition) -> None:
+        size = len(walk([definition.value]))
+        if definition.role == "plain" and not definition.operation and size <= MOST_OPERATIONS:
+            targets = definition.targets[:, 0]
+            self.owner[targets], self.row[targets] = len(self.offered), np.arange(len(targets))
+            self.offered.append((definition, size, len(row_leaves([definition.value]))))
+
+    def _open_choice(self, node: Expr) -> Expr:
+        small = node.op == "pick" and len(node.data) <= MOST_CHOICES
+        return written_out(node) if small and (self.owner[addresses_read(node)] >= 0).any() else node
+
+    def inline(self, piece: Some) -> list[Some]:
+        piece = piece.with_expressions(rewrite(piece.expressions, self._open_choice))
+        owners = [self.owner[leaf.data] for leaf in reads(piece.expressions) if leaf.op == "ref"]
+        mixed = [found for found in owners if np.ptp(found)]
+        if mixed:
+            kinds, kind = equal_rows(mixed, len(piece))
+            if len(kinds) <= MOST_PARTS:
+                return [self._replace(piece.take(rows)) for rows in partition(kind)]
+        return [self._replace(piece)]
+
+    def _replace(self, piece: Some) -> Some:
+        roots, changes, room = fold_fixed(self.store, piece.expressions), {}, MOST_INLINED
+        for leaf in reads(roots):
+            found = self.owner[leaf.data] if leaf.op == "ref" else np.array(-1)
+            if found.min() < 0 or np.ptp(found):
+                continue
+            definition, size, leaves = self.offered[found.flat[0]]
+            copies = leaves * leaf.data.size * (leaves > 16 and leaf.data.size >= 4 * len(definition))
+            if size <= room and copies <= MOST_COPIES:
+                room -= size
+                changes[leaf] = take([definition.value], self.row[leaf.data])[0]
+        return piece.with_expressions(fold_fixed(self.store, substitute(roots, changes)))
+
+
+def inline(
+    store: Store, definitions: Sequence[Definition], factors: Sequence[Factor]
+) -> tuple[list[Definition], list[Factor]]:
+    """Every definition is kept, for monitors. Recursions and array operations stay as nodes."""
+    needs, inliner = Needs(store, definitions), _Inliner(store)
+    wanted = needs.of(factors)
+    used = set(wanted)
+    result = [definition for definition in definitions if definition not in used]
+    needs = Needs(store, wanted)
+    direct = [needs.direct(definition) for definition in wanted]
+    for component in ordered_components(direct):
+        parts = [part for number in component for part in inliner.inline(wanted[number])]
+        result += parts
+        if len(component) == 1 and component[0] not in direct[component[0]]:
+            for part in parts:
+                inliner.offer(part)
+    return result, [part for factor in factors for part in inliner.inline(factor)]

@@ -1,0 +1,69 @@
+"""A compiled model."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bugs_graph.link_kernels import Adjacency
+from bugs_graph.links import Links, group_of, grouped
+from bugs_graph.pieces import Definition, Factor
+from bugs_graph.simplify import NodeRanges
+from bugs_graph.store import DERIVED, RANDOM, Store
+
+
+@dataclass(eq=False)
+class Origin:
+    """The model with a factor row for every stochastic node, which starts and messages need."""
+
+    definitions: list[Definition]
+    factors: list[Factor]
+    starts: list[Definition]
+
+
+@dataclass(eq=False)
+class Model:
+    """The posterior is the product of the `factors`. `definitions` compute what they and the monitors read.
+
+    `monitored` holds the address of each of the `labels`. A model from an image has no `origin`.
+    """
+
+    store: Store
+    definitions: list[Definition]
+    factors: list[Factor]
+    monitored: np.ndarray
+    labels: list[str]
+    notices: list[str] = field(default_factory=list)
+    origin: Origin | None = None
+
+    @functools.cached_property
+    def links(self) -> Links:
+        return Links(self.store, self.definitions, self.factors)
+
+    @functools.cached_property
+    def ranges(self) -> NodeRanges:
+        return NodeRanges(self.store, self.definitions, self.factors)
+
+    def describe(self) -> str:
+        factors = self.origin.factors if self.origin else self.factors
+        named = [v for v in self.store.variables.values() if v.base >= 0]
+        states = [self.store.state[v.base : v.base + v.size] for v in named]
+        unknown, derived = (sum(int((s == kind).sum()) for s in states) for kind in (RANDOM, DERIVED))
+        observed = sum(len(factor) for factor in factors if not factor.latent)
+        return f"Observed nodes: {observed:,}\nUnknown values: {unknown:,}\nDerived values: {derived:,}"
+
+    def stochastic_graph(self) -> tuple[Adjacency, np.ndarray, list[Factor]]:
+        """Every stochastic node's stochastic children, with the deterministic nodes assimilated.
+
+        The nodes are the rows of the factors that come last, in order. The mask marks the unobserved.
+        """
+        assert self.origin, "only the process that built the model has every node"
+        links = Links(self.store, self.origin.definitions, self.origin.factors)
+        nodes = np.arange(links.defined, links.count)
+        found = links.reach(
+            links.children, links.transmits, grouped(nodes - links.defined, nodes, len(nodes))
+        )
+        stochastic = found.ids >= links.defined
+        children = grouped(group_of(found)[stochastic], found.ids[stochastic] - links.defined, len(nodes))
+        latent = links.per_vertex([isinstance(piece, Factor) and piece.latent for piece in links.pieces])
+        return children, latent[links.defined :], self.origin.factors
