@@ -2,15 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from bugs_graph.expr import ONE, ZERO, Expr, apply, combine, const
 
 
 def summands(expr: Expr) -> list[Expr]:
-    """The terms of a sum, with constant multipliers carried inside."""
+    """The terms of a sum, with constant multipliers carried inside.
+
+    An infinite multiplier stays outside: `-inf * (1 - x)` is 0 at x = 1, and its two halves are not.
+    """
     terms, stack = [], [(expr, ONE)]
     while stack:
         node, scale = stack.pop()
-        if node.op in ("add", "sub"):
+        if node.op in ("add", "sub") and np.isfinite(scale.data).all():
             stack += [(node.args[1], scale if node.op == "add" else -scale), (node.args[0], scale)]
         elif node.op == "neg":
             stack.append((node.args[0], -scale))

@@ -8,7 +8,7 @@ from bugs_lang.syntax import Program
 from bugs_math.streams import mix_words
 
 from bugs_graph.expr import ZERO, Expr, combine, const
-from bugs_graph.forward import separate_forward
+from bugs_graph.forward import in_cycles, separate_forward
 from bugs_graph.frontend.elaborate import elaborate
 from bugs_graph.frontend.names import names_in, relations, variables_read
 from bugs_graph.frontend.scope import Scope
@@ -34,7 +34,9 @@ def build_model(
     notices = _unused_names(program, data)
     if program.data_block:
         data = _run_data_block(program, data, seed, notices)
-    scope = elaborate(program, program.model_block, data)
+    scope = elaborate(program, program.model_block, data, program.dialect == "jags")
+    if scope.truncated_by_i and len(in_cycles(scope.store, scope.definitions, scope.draws)):
+        scope = elaborate(program, program.model_block, data, False)  # only BUGS allows bounds in a cycle
     store = scope.store
     scope.definitions, factors = inline(store, scope.definitions, scope.factors)
     ranges = NodeRanges(store, scope.definitions, factors)
@@ -60,7 +62,8 @@ def build_model(
 def _unused_names(program: Program, data: Dataset) -> list[str]:
     listed = list(relations([*program.data_block, *program.model_block]))
     used = {name.name for name in names_in(*(x for d in program.declarations for x in d.indices or ()))}
-    used = used.union(*map(variables_read, listed), (x.statement.target.name for x in listed))
+    used |= {use.name for relation in listed for use in variables_read(relation)}
+    used |= {relation.statement.target.name for relation in listed}
     unused = [name for name in data.values if name not in used]
     if not unused:
         return []
@@ -69,7 +72,7 @@ def _unused_names(program: Program, data: Dataset) -> list[str]:
 
 
 def _run_data_block(program: Program, data: Dataset, seed: int, notices: list[str]) -> Dataset:
-    scope = elaborate(program, program.data_block, data)
+    scope = elaborate(program, program.data_block, data, True)
     notices += scope.notices
     if improper := [factor for factor in scope.factors if factor.latent and not factor.simulable]:
         raise BugsError(

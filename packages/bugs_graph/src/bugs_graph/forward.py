@@ -44,7 +44,7 @@ def separate_forward(
         for factor, mask in zip(factors, masks, strict=False):
             forward[factor.members[~mask]] = True
         chosen = rows_writing(draws, forward)
-        cyclic = _in_cycles(store, definitions, chosen)
+        cyclic = in_cycles(store, definitions, chosen)
         if not len(cyclic):
             break
         kept[links.writer[cyclic]] = True
@@ -62,7 +62,7 @@ def separate_forward(
     return [factor for factor in posterior if factor.latent or factor.density is not ZERO], chosen
 
 
-def _in_cycles(store: Store, definitions: Sequence[Definition], draws: list[Definition]) -> np.ndarray:
+def in_cycles(store: Store, definitions: Sequence[Definition], draws: list[Definition]) -> np.ndarray:
     """The addresses of the draws that have no order to be drawn in."""
     if not draws:
         return np.zeros(0, np.int32)

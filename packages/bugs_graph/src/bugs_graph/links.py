@@ -97,7 +97,8 @@ class Links:
     def refuse_cycles(self) -> None:
         if not self.unordered.any():
             return
-        vertex, seen = int(np.argmax(self.unordered)), {}
+        vertex = int(np.argmax(self.unordered))
+        seen: dict[int, int] = {}
         while vertex not in seen:
             parents = self.parents.ids[self.parents.start[vertex] : self.parents.start[vertex + 1]]
             seen[vertex] = len(seen)

@@ -20,9 +20,10 @@ class _Term:
         self.response: Expr | None = None
         self.mean = ZERO
         weights = self.weight.data
+        one_sign = np.isfinite(weights).all() and (weights.max() <= 0 or weights.min() >= 0)
         for factor in self.rest:
             inner = factor.args[0] if factor.op == "square" else ZERO
-            if inner.op in ("add", "sub") and (weights.max() <= 0 or weights.min() >= 0):
+            if inner.op in ("add", "sub") and one_sign:
                 number, other = inner.args if inner.args[0].op == "const" else inner.args[::-1]
                 if number.op == "const" and np.isfinite(number.data).all():
                     self.response, self.mean = (number if inner.op == "sub" else -number), other
@@ -47,12 +48,17 @@ def _most_varied_first(leaves: list[Expr]) -> list[Expr]:
     return sorted(leaves, key=lambda leaf: -int(np.ptp(leaf.data)) if leaf.op == "ref" else 1)
 
 
+def _matters(term: Expr) -> bool:
+    return term.op != "const" or not (term.data > -np.inf).all()
+
+
 def merged(factor: Factor) -> Factor:
     """The rows also come in the order of their most varied parent, which suits the cache.
 
-    Terms that are constant are dropped, and so is all that only messages and the deviance need.
+    Constant terms are dropped unless they make a row impossible. So is all that only messages and the
+    deviance need.
     """
-    terms = [term for term in factor.terms if term.op != "const"]
+    terms = [term for term in factor.terms if _matters(term)]
     factor = replace(factor, evidence=ZERO, conditions=(), complaints=())
     if factor.latent:
         return factor
@@ -66,7 +72,7 @@ def merged(factor: Factor) -> Factor:
     if len(kept) <= _WORTHWHILE * len(factor):
         with np.errstate(all="ignore"):
             terms = [term for part in parts for term in part.merged(kept, group)]
-        density = combine("add", [term for term in terms if term.op != "const"])
+        density = combine("add", [term for term in terms if _matters(term)])
         return replace(factor, members=factor.members[kept], density=density)
     if leaves and leaves[0].op == "ref" and (np.diff(leaves[0].data) < 0).any():
         return factor.take(np.argsort(leaves[0].data, kind="stable"))

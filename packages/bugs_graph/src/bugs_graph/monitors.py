@@ -23,9 +23,9 @@ def default_requests(store: Store) -> list[str]:
     """Small stochastic variables and single derived numbers, or else the smallest unknown variable."""
     unknown = {}
     for variable in store.variables.values():
-        state = store.state[variable.base : variable.base + variable.size] if variable.base >= 0 else []
-        if np.isin(state, (RANDOM, DERIVED)).any():
-            unknown[variable.name] = variable.size, bool((np.asarray(state) == RANDOM).any())
+        state = store.state[variable.base : variable.base + variable.size]
+        if variable.base >= 0 and np.isin(state, (RANDOM, DERIVED)).any():
+            unknown[variable.name] = variable.size, bool((state == RANDOM).any())
     data = {name for name, variable in store.variables.items() if variable.given_at}
     small = [n for n, (size, random) in unknown.items() if size <= (MOST_BY_DEFAULT if random else 1)]
     chosen = [name for name in small if name not in data] or small
@@ -34,7 +34,8 @@ def default_requests(store: Store) -> list[str]:
 
 def resolve(store: Store, requests: Sequence[str]) -> tuple[np.ndarray, list[str]]:
     """The addresses and labels of the defined elements, last index fastest, each once."""
-    addresses, labels, seen = [np.zeros(0, np.int64)], [], set()
+    addresses, seen = [np.zeros(0, np.int64)], set()
+    labels: list[str] = []
     for request in requests:
         variable, offsets = _elements(store, request)
         store.place(variable)

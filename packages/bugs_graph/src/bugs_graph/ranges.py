@@ -31,6 +31,7 @@ def hull(intervals: Sequence[Interval]) -> Interval:
     return Interval(min(lows), max(highs), all(wholes))
 
 
+_ANY = Interval()
 _BINARY = ("step", "equals", "not_equals", "less", "less_equal", "and", "or", "not", "is_whole")
 _FIXED = {
     **dict.fromkeys(_BINARY, Interval(0, 1, True)),
@@ -53,9 +54,7 @@ def _inverse(a: Interval) -> Interval:
     )
 
 
-def _operate(
-    op: str, a: Interval, b: Interval = Interval(), c: Interval = Interval(), *_: Interval
-) -> Interval:
+def _operate(op: str, a: Interval, b: Interval = _ANY, c: Interval = _ANY, *_: Interval) -> Interval:
     whole = a.whole and b.whole
     match op:
         case "add":

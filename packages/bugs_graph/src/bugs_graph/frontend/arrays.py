@@ -116,6 +116,8 @@ def joined(scope: Scope, values: Sequence[Value]) -> Value:
 def matrix_product(scope: Scope, left: Value, right: Value) -> Value:
     a = reshaped(left, (1, left.size)) if len(left.shape) < 2 else left
     b = reshaped(right, (right.size, 1)) if len(right.shape) < 2 else right
+    if len(left.shape) == 1 and left.size > 1 and len(right.shape) == 2 and right.shape[0] == 1:
+        a = left = reshaped(left, (left.size, 1))  # x %*% t(x) is the outer product, as in R
     if len(a.shape) != 2 or len(b.shape) != 2 or a.shape[1] != b.shape[0]:
         raise ShapeError(f"{describe_shape(left.shape)} cannot multiply {describe_shape(right.shape)}")
     shape = a.shape[: len(left.shape) > 1] + b.shape[1:][: len(right.shape) > 1]
@@ -175,8 +177,8 @@ class Formulas:
         if formula.operation == "symbol":
             return self.symbols[formula.name]
         if id(formula) not in self._seen:
-            key = (formula.operation, *map(self, formula.arguments))
+            key = (formula.operation, tuple(map(self, formula.arguments)))
             if key not in self._built:
-                self._built[key] = operate(self.scope, key[0], key[1:], UNROLL_IN_DENSITY)
+                self._built[key] = operate(self.scope, *key, UNROLL_IN_DENSITY)
             self._seen[id(formula)] = formula, self._built[key]
         return self._seen[id(formula)][1]

@@ -1,6 +1,7 @@
 """A block of statements as pieces. Variables are taken in order of need, so that data fold as they go."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from bugs_lang import BugsError, Dataset, Span
@@ -8,9 +9,10 @@ from bugs_lang.syntax import Deterministic, Name, Program, Statement, Stochastic
 from bugs_math.functions import FUNCTIONS, LINKS
 
 from bugs_graph.frontend.calls import formula_on
-from bugs_graph.frontend.evaluate import NotSized, evaluate
+from bugs_graph.frontend.checking import CHECKING
+from bugs_graph.frontend.evaluate import SIZES, NotSized, evaluate
 from bugs_graph.frontend.frames import Frame, by_length
-from bugs_graph.frontend.names import Relation, names_in, relations, variables_read
+from bugs_graph.frontend.names import Relation, Use, names_in, relations, variables_read
 from bugs_graph.frontend.scope import Scope
 from bugs_graph.frontend.shaped import describe_shape, reshaped, squeezed
 from bugs_graph.frontend.stochastic import distribution_of, relate
@@ -23,30 +25,65 @@ from bugs_graph.tape import padded
 from bugs_graph.tape_kernels import run_routine
 
 
-def elaborate(program: Program, block: Sequence[Statement], data: Dataset) -> Scope:
+def elaborate(program: Program, block: Sequence[Statement], data: Dataset, i_truncates: bool) -> Scope:
+    """`i_truncates` reads `I(...)` after fixed parameters as JAGS does."""
     by_name: dict[str, list[Relation]] = {}
     for relation in relations(block):
         by_name.setdefault(relation.statement.target.name, []).append(relation)
-    scope = Scope(data, program.dialect, Span(program.source, 0, 0), frozenset(by_name))
-    declared = {name.name: name for name in program.declarations}
-    needs = {name: set().union(*map(variables_read, listed)) for name, listed in by_name.items()}
-    for name in sorted(declared.keys() & data.values.keys() & set().union(*needs.values())):
-        needs.setdefault(name, set())
-    for name in needs.keys() & declared.keys():
-        needs[name] |= {x.name for x in names_in(*declared[name].indices or ())}
-    names, frames = list(needs), Frames(scope)
-    number = {name: k for k, name in enumerate(names)}
-    for component in ordered_components([sorted(number[x] for x in needs[n] if x in number) for n in names]):
-        together = [names[k] for k in component]
-        if together[0] in by_name:
-            recursive = len(together) > 1 or together[0] in needs[together[0]]
-            _define(scope, _claim(frames, {name: by_name[name] for name in together}, declared), recursive)
-        elif variable := sized_variable(scope, together[0], declared[together[0]]):
-            scope.store.variables[variable.name] = variable
+    scope = Scope(data, program.dialect, Span(program.source, 0, 0), frozenset(by_name), i_truncates)
+    declared, frames = {name.name: name for name in program.declarations}, Frames(scope)
+    for tasks, recursive in _in_order(by_name, declared, data):
+        for name, sizing in tasks:
+            if sizing and (variable := sized_variable(scope, name, declared.get(name))):
+                scope.store.variables[name] = variable
+        if waiting := {name: by_name[name] for name, sizing in tasks if not sizing}:
+            _define(scope, _claim(frames, waiting), recursive)
     return scope
 
 
-def _claim(frames: Frames, waiting: dict[str, list[Relation]], declared: dict[str, Name]) -> list[Claim]:
+class _Task(NamedTuple):
+    """Taking a variable's size from the data or its declaration, or else compiling its statements."""
+
+    name: str
+    sizing: bool
+
+
+def _in_order(
+    by_name: dict[str, list[Relation]], declared: dict[str, Name], data: Dataset
+) -> Iterator[tuple[list[_Task], bool]]:
+    """Sets of tasks that need each other, and whether they are recursive, each after those that it needs.
+
+    The size of `y`, and its values if all are observed, are known before its statements are compiled. So
+    `length(y)` or `sum(y)` may limit the loop that defines it.
+    """
+    sized = data.spans.keys() | {name for name in declared if declared[name].indices}
+    complete = {name for name in by_name.keys() & data.values.keys() if not np.isnan(data.values[name]).any()}
+
+    def tasks_for(uses: Iterable[Use]) -> list[_Task]:
+        found = []
+        for name, function in sorted(uses):
+            early = (name in sized and function in SIZES) or (name in complete and function not in CHECKING)
+            if name in by_name and not early:
+                found.append(_Task(name, False))
+            elif name in by_name or (name in declared and name in data.values):
+                found.append(_Task(name, True))
+        return found
+
+    needs: dict[_Task, list[_Task]] = {}
+    for name, listed in by_name.items():
+        uses = {use for relation in listed for use in variables_read(relation)}
+        needs[_Task(name, False)] = [_Task(name, True)] * (name in sized) + tasks_for(uses)
+    for name, _ in {task for needed in needs.values() for task in needed if task.sizing}:
+        sizes = names_in(*declared[name].indices or ()) if name in declared else ()
+        needs[_Task(name, True)] = tasks_for(Use(x.name) for x in sizes)
+    tasks = [*needs][: len(by_name)] + sorted([*needs][len(by_name) :])
+    number = {task: k for k, task in enumerate(tasks)}
+    for component in ordered_components([sorted(number[x] for x in needs[task]) for task in tasks]):
+        first = tasks[component[0]]
+        yield [tasks[k] for k in component], len(component) > 1 or first in needs[first]
+
+
+def _claim(frames: Frames, waiting: dict[str, list[Relation]]) -> list[Claim]:
     """Sizes can depend on each other within a recursion, so try until none is left or none succeeds."""
     claims: list[Claim] = []
     scalars: set[str] = set()
@@ -54,7 +91,7 @@ def _claim(frames: Frames, waiting: dict[str, list[Relation]], declared: dict[st
         before, failure = len(waiting), None
         for name in list(waiting):
             try:
-                claims += claim_variable(frames, name, waiting[name], declared.get(name), name in scalars)
+                claims += claim_variable(frames, name, waiting[name], name in scalars)
                 del waiting[name]
             except NotSized as error:
                 failure = failure or error

@@ -13,8 +13,11 @@ from bugs_graph.frontend.frames import MAX_ELEMENTS, Frame, Ragged, by_length, c
 from bugs_graph.frontend.names import names_in
 from bugs_graph.frontend.scope import Scope
 from bugs_graph.frontend.shaped import ShapeError, Value, describe_shape, fixed, reshaped, with_rank
+from bugs_graph.links import MAX_LINKS, too_many_links
 from bugs_graph.rows import equal_rows
 from bugs_graph.store import UNDEFINED, Variable
+
+SIZES = ("length", "dim")
 
 
 class NotSized(BugsError):
@@ -98,16 +101,20 @@ def element_text(scope: Scope, node: Expression, frame: Frame, row: int) -> str:
     return " ".join(node.span.text.split())
 
 
+def _not_sized(node: Name) -> NotSized:
+    return NotSized(
+        f"'{node.name}' is needed to work out its own size or indices",
+        node.span,
+        "loop limits, and indices on the left of a relation, must follow from the data",
+    )
+
+
 def find_variable(scope: Scope, node: Name) -> Variable:
     name = node.name
     if name in scope.store.variables:
         return scope.store.variables[name]
     if name in scope.defined_names:
-        raise NotSized(
-            f"'{name}' is needed to work out its own size or indices",
-            node.span,
-            "loop limits, and indices on the left of a relation, must follow from the data",
-        )
+        raise _not_sized(node)
     if name in scope.data.unreadable:
         raise scope.data.unreadable[name]
     if name not in scope.data.values:
@@ -180,10 +187,12 @@ def _locate(scope: Scope, node: Name, frame: Frame) -> tuple[Variable, np.ndarra
             jumps = (jumps[:, None] + stride * np.arange(extent)).ravel()
     rows = max(map(len, indices), default=1)
     check_size(rows * math.prod(float(i[0].size) for i in indices), MAX_ELEMENTS, "elements", node.span)
+    if jump is not ZERO and rows * math.prod(float(i[0].size) for i in indices) * len(jumps) > MAX_LINKS:
+        raise too_many_links(node.span)
     return variable, offsets_of(indices, shape), jump, jumps
 
 
-def _name(scope: Scope, node: Name, frame: Frame, check: bool = True) -> Value:
+def _name(scope: Scope, node: Name, frame: Frame) -> Value:
     if node.indices is None and node.name in frame.counters:
         return fixed(frame.counters[node.name])
     if node.name == "pi" and not node.indices and "pi" not in {*scope.defined_names, *scope.data.spans}:
@@ -193,13 +202,18 @@ def _name(scope: Scope, node: Name, frame: Frame, check: bool = True) -> Value:
         base = const(scope.store.place(variable, node.span) + offsets)
         (jump,) = map_leaves([jump], lambda data: data.reshape(-1, *[1] * (offsets.ndim - 1)))
         return Value(pick(base, jump, jumps), offsets.shape[1:])
+    early = node.name in scope.defined_names and node.name not in scope.claimed
+    if early and variable.base < 0 and variable.data is None:
+        raise _not_sized(node)
     if variable.data is not None:
         numbers = variable.data.reshape(-1)[offsets]
         value, undefined = fixed(numbers), np.isnan(numbers)
     else:
         value = scope.read(addresses := variable.base + offsets)
         undefined = scope.store.state[addresses] == UNDEFINED
-    if check and undefined.any():
+    if undefined.any():
+        if early:
+            raise _not_sized(node)
         first = np.unravel_index(undefined.argmax(), undefined.shape)
         raise _undefined(node, variable, int(offsets[first]), frame.when(int(first[0])))
     return value
@@ -221,19 +235,17 @@ def _undefined(node: Name, variable: Variable, offset: int, when: str) -> BugsEr
 
 
 def _call(scope: Scope, node: Call, frame: Frame) -> Value:
-    if (
-        node.function in ("length", "dim")
-        and len(node.arguments) == 1
-        and isinstance(node.arguments[0], Name)
-    ):
-        values = [_name(scope, node.arguments[0], frame, check=False)]
+    first = node.arguments[0] if node.arguments else None
+    if node.function in SIZES and isinstance(first, Name) and first.name not in frame.counters:
+        check_count(node, 1, 1)
+        values = [Value(ZERO, _locate(scope, first, frame)[1].shape[1:])]  # its elements may be undefined
     else:
         values = [evaluate(scope, argument, frame) for argument in node.arguments]
     if node.function not in CHECKING:
         return apply_function(scope, node, values)
     check_count(node, CHECKING[node.function], CHECKING[node.function])
     nodes = np.zeros(frame.rows, np.int32)  # no stochastic node has the address 0
-    if isinstance(first := node.arguments[0], Name) and first.name in scope.defined_names:
+    if isinstance(first, Name) and first.name in scope.defined_names:
         variable, offsets, jump, _ = _locate(scope, first, frame)
         if jump is ZERO:
             nodes = np.broadcast_to(variable.base + offsets, (frame.rows, *offsets.shape[1:]))

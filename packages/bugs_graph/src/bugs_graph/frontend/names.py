@@ -42,13 +42,34 @@ def names_in(*expressions: Expression | None) -> Iterator[Name]:
             yield from names_in(*expression.arguments)
 
 
-def variables_read(relation: Relation) -> set[str]:
+class Use(NamedTuple):
+    """A mention of a variable, and the function that takes it as its first argument, if any."""
+
+    name: str
+    function: str = ""
+
+
+def _uses(expression: Expression | None, counters: set[str], function: str = "") -> Iterator[Use]:
+    if isinstance(expression, Name):
+        if expression.indices or expression.name not in counters:
+            yield Use(expression.name, function)
+        for index in expression.indices or ():
+            yield from _uses(index, counters)
+    elif isinstance(expression, Range):
+        yield from _uses(expression.low, counters)
+        yield from _uses(expression.high, counters)
+    elif isinstance(expression, Call):
+        for position, argument in enumerate(expression.arguments):
+            yield from _uses(argument, counters, "" if position else expression.function)
+
+
+def variables_read(relation: Relation) -> set[Use]:
     """What a relation needs: in its loops' limits, its target's indices and its right-hand side."""
-    found: set[str] = set()
+    found: set[Use] = set()
     counters: set[str] = set()
 
     def add(*expressions: Expression | None) -> None:
-        found.update(x.name for x in names_in(*expressions) if x.indices or x.name not in counters)
+        found.update(use for expression in expressions for use in _uses(expression, counters))
 
     for control in relation.around:
         add(control.sequence if isinstance(control, Loop) else control.condition)

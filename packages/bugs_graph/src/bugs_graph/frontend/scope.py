@@ -27,12 +27,16 @@ class Scope:
     """`draws` simulate the latent nodes, and `starts` give them starting values; neither is in use yet.
 
     `simplexes` holds the addresses of Dirichlet nodes, a row for each. `span` is the current statement.
+    `claimed` names the variables whose elements have been given to their statements.
     """
 
     data: Dataset
     dialect: Dialect | None
     span: Span
     defined_names: frozenset[str]
+    i_truncates: bool
+    claimed: set[str] = field(default_factory=set)
+    truncated_by_i: bool = False
     store: Store = field(default_factory=Store)
     definitions: list[Definition] = field(default_factory=list)
     factors: list[Factor] = field(default_factory=list)

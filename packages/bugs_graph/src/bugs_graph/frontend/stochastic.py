@@ -43,7 +43,7 @@ def relate(scope: Scope, statement: Stochastic, frame: Frame, members: np.ndarra
     partly = known.any(axis=1) & ~observed
     if partly.any() and distribution.key not in _MAY_BE_PARTLY_OBSERVED:
         raise BugsError(
-            f"{scope.store.block_label(members[partly.argmax()].ravel())} is partly in the data and partly NA",
+            f"{scope.store.block_label(members[partly.argmax()].ravel())} is only partly in the data",
             statement.target.span,
             f"give all of a {distribution.name} node, or none of it",
         )
@@ -93,15 +93,27 @@ def _law(
         )
     law = Law(scope, members.reshape(len(members), *shape), distribution, tuple(arguments))
     for bounds in statement.bounds:
-        if bounds.kind == "T":
+        as_in_jags = bounds.kind == "I" and scope.i_truncates and all(x.fixed for x in arguments)
+        if bounds.kind == "T" or (as_in_jags and distribution.log_mass):
             if distribution.log_mass is None:
                 raise BugsError(f"{call.function} cannot be truncated", bounds.span, "remove T(...)")
             law = replace(law, truncation=_limits(scope, bounds, frame, shape))
+            scope.truncated_by_i |= as_in_jags
         elif not seen:
             law = replace(law, censoring=_limits(scope, bounds, frame, shape))
-            if bounds.kind == "I" and scope.dialect != "bugs" and not all(x.fixed for x in arguments):
-                scope.notice("I(...) is read as censoring, as in BUGS; write T(...) to truncate", bounds.span)
+        if bounds.kind == "I":
+            _tell_reading(scope, law, bounds)
     return law
+
+
+def _tell_reading(scope: Scope, law: Law, bounds: Bounds) -> None:
+    """The two readings of I() differ only if the probability of the interval depends on unknowns."""
+    if scope.dialect != "bugs" and not all(x.fixed for x in (*law.arguments, *law.limits) if x):
+        if law.truncation != (None, None):
+            text = "truncation, as in JAGS; write C(...) for censoring"
+        else:
+            text = "censoring, as in BUGS; write T(...) to truncate"
+        scope.notice(f"I(...) is read as {text}", bounds.span)
 
 
 def _limits(scope: Scope, bounds: Bounds, frame: Frame, shape: tuple[int, ...]) -> Limits:

@@ -80,19 +80,18 @@ class Frames:
         return Frame(len(outer), frame.take(outer).counters | {control.variable: counter.astype(np.float64)})
 
 
-def claim_variable(
-    frames: Frames, name: str, relations: Sequence[Relation], declared: Name | None, scalar: bool
-) -> list[Claim]:
+def claim_variable(frames: Frames, name: str, relations: Sequence[Relation], scalar: bool) -> list[Claim]:
     """Give the variable its size and addresses, and mark what each of its statements defines."""
     scope = frames.scope
     written = [part for relation in relations for part in _left_side(scope, relation, frames.of(relation))]
-    variable = sized_variable(scope, name, declared)
+    variable = scope.store.variables.get(name)
     if variable is None:
         variable = Variable(name, () if scalar else _implied_shape(scope, written))
-    elif variable.data is not None and not variable.shape and written:
+    elif variable.given_at and not variable.shape and written:
         variable.shape = fitted_shape(written[0].statement.target, variable)
     scope.store.place(variable, relations[0].statement.target.span)
     scope.store.variables[name] = variable
+    scope.claimed.add(name)
     claims = [Claim(part.statement, part.frame, _addresses(scope, variable, part)) for part in written]
     for kind in (Deterministic, Stochastic):
         _mark(scope, variable, [claim for claim in claims if isinstance(claim.statement, kind)])

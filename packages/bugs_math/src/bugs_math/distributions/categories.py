@@ -82,7 +82,10 @@ MULTINOMIAL = Distribution(
     discrete=True,
     whole_values=True,
     value_shape=lambda p, n: p,
-    requirements=requiring({"p": WEIGHTS, "N": COUNT}),
+    requirements=requiring(
+        {"p": WEIGHTS[:1], "N": COUNT},
+        lambda p, n: ((less(0.0, total(p) + equals(n, 0.0)), "p must have a positive element"),),
+    ),
     support=lambda p, n: (0.0, n),
     constraints=lambda x, p, n: ((equals(total(x), n), "the counts must sum to N"),),
     log_density=lambda x, p, n: (
