@@ -11,7 +11,7 @@ from bugs_graph.frontend.shaped import describe_shape, squeezed
 from bugs_graph.inline import Needs
 from bugs_graph.links import Links
 from bugs_graph.model import Model
-from bugs_graph.repair import Repair
+from bugs_graph.repair import ABSURD, Repair
 from bugs_graph.store import FIXED, KEY, RANDOM, SPREAD, Variable
 from bugs_graph.tape import evaluate, padded
 from bugs_graph.tape_kernels import run_routine
@@ -29,18 +29,21 @@ def starting_values(model: Model, inits: Dataset | None, seed: int, chain: int) 
     if inits:
         _take_inits(model, inits, values)
     free = unknown & np.isnan(values[: len(unknown)])
-    if not np.isfinite(_draw_the_rest(model, values, free, key)):
-        before = values.copy()
-        repair = Repair(model, values, key)
+    density = _draw_the_rest(model, values, free, key)
+    if density == -np.inf or (density < ABSURD and free.any()):
+        before, repair = values.copy(), Repair(model, values, key)
         if not repair.search(free):
             conflict = repair.conflict()
-            values[:] = before
-            if (free == unknown).all() or not repair.search(unknown):
+            if (free == unknown).all():
                 raise conflict
+            values[:] = before
+            if not repair.search(unknown):
+                raise repair.conflict()
             model.notices.append(
-                f"warning: some initial values of chain {chain + 1} were replaced, since with them "
-                f"{conflict.message} ({conflict.span})"
+                f"{conflict.span}: warning: some initial values of chain {chain + 1} were replaced, "
+                f"since with them {conflict.message}"
             )
+        repair.soften(free)
     return values[: model.store.size]
 
 

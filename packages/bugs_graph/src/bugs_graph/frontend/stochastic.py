@@ -172,9 +172,20 @@ def _factor(
     return replace(factor, **more)  # type: ignore[arg-type]
 
 
+def _is_zeros_trick(scope: Scope, law: Law, value: Value) -> bool:
+    """BUGS lets the mean of a Poisson zero go negative, so models written for it may add no constant."""
+    zeros = law.distribution.key == "dpois" and value.expr.number == 0 and not law.arguments[0].fixed
+    if not zeros or scope.dialect == "jags":
+        return False
+    variable = scope.store.variable_at(int(law.members.flat[0]))
+    assert variable
+    return bool((scope.store.values[variable.base : variable.base + variable.size] == 0).all())
+
+
 def _add_observed(scope: Scope, law: Law) -> None:
     value = scope.read(law.members)
-    checks = _open_checks(scope, law, law.requirements()) + _open_checks(scope, law, law.constraints(value))
+    requirements = [] if _is_zeros_trick(scope, law, value) else law.requirements()
+    checks = _open_checks(scope, law, requirements) + _open_checks(scope, law, law.constraints(value))
     evidence = law.log_density(value) - law.log_mass(law.truncation)
     if evidence.op == "const":
         _open_checks(scope, law, [(apply("less", -np.inf, evidence), "its probability is 0")])

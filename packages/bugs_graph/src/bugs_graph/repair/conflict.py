@@ -1,0 +1,57 @@
+"""The message for a row that no starting state makes possible."""
+
+import numpy as np
+from bugs_lang import BugsError
+
+from bugs_graph.expr import reads, walk
+from bugs_graph.pieces import Factor
+from bugs_graph.repair.landscape import Landscape
+from bugs_graph.store import Store
+from bugs_graph.tape import evaluate
+
+_MOST_SHOWN = 6
+
+
+def conflict(store: Store, land: Landscape, row: int) -> BugsError:
+    """Names the node, the cause and the unknown parents, the most numerous kind first."""
+    factor, place = land.links.locate(row)
+    assert isinstance(factor, Factor)
+    factor = factor.take(np.array([place]))
+    nodes = land.nodes_of(np.array([row]))[1]
+    parents = [land.links.locate(int(node)) for node in nodes[nodes != row][:1000]]
+    parents.sort(key=lambda parent: -len(parent[0]))
+    named = [_shown(store, land, p.members[k]) for p, k in parents[:_MOST_SHOWN] if isinstance(p, Factor)]
+    given = f", with {', '.join(named)}{', ...' * (len(parents) > _MOST_SHOWN)}" if named else ""
+    variable = store.variable_at(int(factor.members[0, 0]))
+    origin = f" ({variable.name} is given at {variable.given_at})" if variable and variable.given_at else ""
+    hint = f"check this line and the data{origin}"
+    if parents or factor.latent:
+        hint = (
+            f"no possible starting state was found; check the data{origin} and the priors of the parents, "
+            "or give initial values that fit"
+        )
+    cause = _cause(land, factor, land.density[row])
+    subject = _shown(store, land, factor.members[0])
+    return BugsError(f"{subject} is impossible: {cause}{given}", factor.span, hint)
+
+
+def _cause(land: Landscape, factor: Factor, density: float) -> str:
+    indices = [x for x in walk(pick for pick in reads([factor.density]) if pick.args) if x.op == "position"]
+    for position in indices:
+        found, index, extent = evaluate(land.values, 1, [position, *position.args])[:, 0]
+        if np.isnan(found):
+            return f"it uses the index {index:.6g}, which is not a whole number from 1 to {extent:.0f}"
+    holds = evaluate(land.values, 1, factor.conditions)[:, 0] > 0
+    if not holds.all():
+        return factor.complaints[holds.argmin()]
+    if density < 0:
+        return "its probability is 0"
+    return f"its density is {'infinite' if density > 0 else 'undefined'}"
+
+
+def _shown(store: Store, land: Landscape, members: np.ndarray) -> str:
+    values, label = land.values[members[:_MOST_SHOWN]], store.block_label(members)
+    if np.isnan(values).all():
+        return label
+    numbers = ", ".join(f"{x:.6g}" for x in values) + ", ..." * (len(members) > _MOST_SHOWN)
+    return f"{label} = {numbers if len(members) == 1 else f'({numbers})'}"

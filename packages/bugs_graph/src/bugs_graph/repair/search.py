@@ -1,0 +1,157 @@
+"""Local search with weights on the rows that stay impossible: the breakout method (Morris 1993).
+
+Each round takes the nodes of one statement that an impossible row reads, and gives each the value that
+costs least. A row's weight grows while it stays impossible, so a fault that cannot be mended where it is
+travels on, as from a sighting back through the unseen states before it.
+"""
+
+import numpy as np
+from bugs_lang import BugsError
+from bugs_math.distributions import DISTRIBUTIONS
+
+from bugs_graph.model import Model
+from bugs_graph.repair.conflict import conflict
+from bugs_graph.repair.landscape import Landscape
+from bugs_graph.repair.proposals import proposals
+from bugs_graph.rows import distinct
+from bugs_graph.tape_kernels import Routine, run_routine
+
+ABSURD = -1e10  # a log density that is possible, but from which a sampler may take very long to return
+
+# Work is counted in rows computed, never in seconds, so that a seed always gives the same start.
+_ROUND = 30_000
+_PATIENCE = 1500 * _ROUND
+_UNDEFINED_GAP = 1e6
+_NOISE = 1e-4  # breaks ties; it is below any real change of cost
+
+
+class Repair:
+    """Changes `values` in place."""
+
+    def __init__(self, model: Model, values: np.ndarray, key: int) -> None:
+        self.store, self.values, self.random = model.store, values, np.random.default_rng(key)
+        land = self.land = Landscape(model, values)
+        self.discrete = np.array([DISTRIBUTIONS[factor.distribution].discrete for factor in land.factors])
+        self._everything = land.routines()
+        self._owner = np.zeros(land.links.count, np.int32)
+        self._culprit = 0
+
+    def _begin(self, free: np.ndarray, weight: float) -> None:
+        land = self.land
+        land.values[: land.size] = self.values[: land.size]
+        _run(self._everything)
+        self.free, self.weight = free, np.full(land.links.count, weight)
+        self.movable = np.zeros(land.links.count, bool)
+        self.movable[land.links.writers(np.flatnonzero(free))] = True
+        self.spent, self.idle = np.zeros((2, len(land.factors)))
+        self.work = 0.0
+
+    def _keep(self) -> None:
+        self.values[: self.land.size] = self.land.values[: self.land.size]
+
+    def search(self, free: np.ndarray) -> bool:
+        """Change only the `free` addresses. On failure, `conflict` says what stood in the way."""
+        land = self.land
+        self._begin(free, 1.0)
+        fewest, lowest, progress_at = (np.inf, np.inf), np.inf, 0.0
+        while len(bad := np.flatnonzero(~np.isfinite(land.density))):
+            if (counts := (len(bad), land.latent[bad].sum())) < fewest:
+                fewest, self._culprit = counts, int(bad[land.latent[bad].argmin()])
+                self._keep()
+            if (cost := self._faults(bad).sum()) < lowest - 0.05:
+                lowest, progress_at = cost, self.work
+            stalled = (self.work - progress_at) / max(_PATIENCE, min(progress_at, 4 * _PATIENCE))
+            nodes, stuck = self._suspects(bad)
+            if len(stuck):
+                self._culprit = int(stuck.min())
+                self._keep()
+            if len(stuck) or stalled > 1:
+                return False
+            self._round(nodes, wander=stalled > 0.1)
+        self._keep()
+        return True
+
+    def soften(self, free: np.ndarray) -> None:
+        """From a possible state, spend a little work on the rows whose density is absurdly low."""
+        self._begin(free, 1e12)
+        while self.work < _PATIENCE / 10 and len(absurd := np.flatnonzero(self.land.density < ABSURD)):
+            if not len(nodes := self._suspects(absurd)[0]):
+                break
+            self._round(nodes, wander=False)
+        self._keep()
+
+    def conflict(self) -> BugsError:
+        self._begin(self.free, 1.0)
+        return conflict(self.store, self.land, self._culprit)
+
+    def _suspects(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The movable nodes that these rows read, and the rows that read none."""
+        rows = self.random.permutation(rows)
+        position, node, taken = self.land.nodes_of(rows)
+        self.work += 4 * len(node) + len(self.weight) / 30
+        helped = np.bincount(position[self.movable[node]], minlength=taken) > 0
+        return distinct(node[self.movable[node]]), rows[:taken][~helped]
+
+    def _faults(self, rows: np.ndarray) -> np.ndarray:
+        gap = self.land.gap[rows]
+        return np.asarray(1 + np.log1p(np.where(np.isfinite(gap), gap, _UNDEFINED_GAP)))
+
+    def _costs(self, rows: np.ndarray) -> np.ndarray:
+        density = self.land.density[rows]
+        cost, low, bad = np.zeros(len(rows)), density < -100, ~np.isfinite(density)
+        cost[low] = 1e-3 * np.log(density[low] / -100)
+        cost[bad] = self.weight[rows[bad]] * self._faults(rows[bad])
+        return cost
+
+    def _round(self, suspects: np.ndarray, wander: bool) -> None:
+        """Statements take turns by the work that they have had. One that changes nothing waits longer."""
+        which = self.land.factor_of(suspects)
+        options = distinct(which)
+        number = options[np.argmin(self.spent[options] + ~self.discrete[options])]
+        work, moved = self._improve(number, self.random.permutation(suspects[which == number]), wander)
+        self.work += work
+        self.idle[number] = 0 if moved else min(self.idle[number] + 1, 6)
+        self.spent[number] += work * 2 ** self.idle[number] * (1 if self.discrete[number] else 3)
+
+    def _apart(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Those nodes that share no row with an earlier one; the vertices that they affect; and whose."""
+        position, vertex = self.land.affected_by(nodes)
+        self.work += 4 * len(vertex)
+        self._owner[vertex] = len(nodes)
+        np.minimum.at(self._owner, vertex, position.astype(np.int32))
+        wins = np.bincount(position, self._owner[vertex] != position) == 0
+        vertices = distinct(vertex[wins[position]])
+        return nodes[: len(wins)][wins], vertices, (np.cumsum(wins) - 1)[self._owner[vertices]]
+
+    def _improve(self, number: int, nodes: np.ndarray, wander: bool) -> tuple[float, bool]:
+        """Returns the work done, and whether any node had a value at least as good."""
+        land, random, factor = self.land, self.random, self.land.factors[number]
+        nodes, vertices, owner = self._apart(nodes)
+        routines, is_row = land.routines(vertices), vertices >= land.links.defined
+        rows, owner = vertices[is_row], owner[is_row]
+        members = factor.members[nodes - land.first[number]]
+        old, gap = land.values[members], np.zeros(len(nodes))
+        graded = ~np.isfinite(land.density[rows]) & np.isfinite(land.gap[rows])
+        np.maximum.at(gap, owner[graded], land.gap[rows[graded]])
+        best, before = old.copy(), np.bincount(owner, self._costs(rows))
+        # Among equals a discrete node moves on. A continuous one stays, unless nothing else has helped.
+        drifts = self.discrete[number] or (wander and random.random() < 0.3)
+        lowest = before + (_NOISE if drifts else 0.0)
+        with np.errstate(all="ignore"):
+            tried = proposals(land, factor, nodes, members, gap, random)
+        for new in tried:
+            new = land.values[members] = np.where(self.free[members] & np.isfinite(new), new, old)
+            _run(routines)
+            cost = np.bincount(owner, self._costs(rows)) + _NOISE * random.random(len(nodes))
+            better = (cost < lowest) & (new != old).any(axis=1)
+            best[better], lowest[better] = new[better], cost[better]
+        land.values[members] = best
+        _run(routines)
+        self.weight[rows[~np.isfinite(land.density[rows])]] += 1
+        helped = (best != old).any() if self.discrete[number] else (lowest < before).any()
+        return _ROUND + len(vertices) * (len(tried) + 2), bool(helped)
+
+
+def _run(routines: list[Routine]) -> None:
+    for routine in routines:
+        run_routine(routine, 0)
