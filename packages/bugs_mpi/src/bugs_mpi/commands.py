@@ -56,7 +56,7 @@ def check(arguments: argparse.Namespace) -> None:
 
 def schedule(arguments: argparse.Namespace) -> None:
     from bugs_mpi.loading import load_model
-    from bugs_mpi.planning import schedule_text
+    from bugs_mpi.schedule_text import schedule_text
 
     console, cores = Console(arguments.quiet), arguments.cores or available_cores()
     with _announcing_compilation(console):

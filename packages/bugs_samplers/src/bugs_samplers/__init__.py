@@ -1,0 +1,35 @@
+"""Chooses and runs the updates of a compiled model. It knows no MPI: a `Team` is passed in.
+
+A package that adds samplers needs only the names here. See the manual's page on writing a sampler.
+"""
+
+from bugs_samplers.chain import Chain
+from bugs_samplers.conditional import Conditional
+from bugs_samplers.plan import Plan, make_plan
+from bugs_samplers.registry import Sampler, SamplingError
+from bugs_samplers.site import REPEAT, SPLIT, Placement, Site, Updater
+from bugs_samplers.stages import Target, adapting, find_bounds, log_densities, stream_of
+from bugs_samplers.team import Team, alone
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "REPEAT",
+    "SPLIT",
+    "Chain",
+    "Conditional",
+    "Placement",
+    "Plan",
+    "Sampler",
+    "SamplingError",
+    "Site",
+    "Target",
+    "Team",
+    "Updater",
+    "adapting",
+    "alone",
+    "find_bounds",
+    "log_densities",
+    "make_plan",
+    "stream_of",
+]

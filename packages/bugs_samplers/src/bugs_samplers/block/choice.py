@@ -1,0 +1,272 @@
+"""Which nodes form a block, which of their terms are Gaussian, and which hyperparameters they have."""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from bugs_graph.derivative import rough_inputs
+from bugs_graph.expr import Expr, addresses_read, depending_on, reads, rewrite, walk
+from bugs_graph.inline import MOST_CHOICES, written_out
+from bugs_graph.pieces import Definition, Factor
+
+from bugs_samplers.block.ordering import COMMON, Elimination, eliminate
+from bugs_samplers.conditional import Conditional, cost_of
+
+_GAUSSIAN = ("dnorm", "dlnorm", "dmnorm", "dmnorm.vcov")
+_MOST_BLOCKS, _MOST_HYPERPARAMETERS = 3, 32
+_FEW = 50  # nodes in a family of fixed effects
+_MOST_PRODUCTS = 40_000_000  # rows times pairs of unknowns, in a factor whose square is expanded
+_MOST_PAIRS = 400_000_000
+_USUAL_STEPS = 5
+_HELP = 0.1  # the share of the time left to the members' own samplers
+_RAREST_HELP = 500
+
+
+class Terms(NamedTuple):
+    """A factor's terms, by how they depend on the block. `variables` gives each leaf's number in it, or -1."""
+
+    factor: Factor
+    quadratic: list[Expr]
+    curved: list[Expr]
+    checks: list[Expr]
+    others: list[Expr]  # those that only the hyperparameters change
+    variables: dict[Expr, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Variable k is at `addresses[k]`. `limits[:, k]` are the bounds that a change of scale removes."""
+
+    members: list[Conditional]
+    hyperparameters: list[Conditional]
+    addresses: np.ndarray
+    limits: np.ndarray
+    terms: list[Terms]
+    elimination: Elimination
+
+    @property
+    def exact(self) -> bool:
+        return not any(terms.curved for terms in self.terms)
+
+    @property
+    def pass_cost(self) -> float:
+        """Roughly, the ns of one pass over the terms with a solve."""
+        rows = sum(50 + len(t.factor) * cost_of(t.quadratic + t.curved + t.checks) for t in self.terms)
+        return rows + 2.0 * self.elimination.entries + 3.0 * len(self.addresses)
+
+    @property
+    def factor_cost(self) -> float:
+        return 200 + self.elimination.work + 2.0 * self.elimination.entries + 10.0 * len(self.addresses)
+
+    def cost(self, steps: float = _USUAL_STEPS, moves: float = 0.0) -> float:
+        """Of an update with this many Hamiltonian steps, and moves of hyperparameters."""
+        passes = 2 * moves + (0 if self.exact else 2 + 1.5 * steps)
+        return self.factor_cost * (1 + 2 * moves) + self.pass_cost * passes
+
+    def period(self, own_cost: float, steps: float = _USUAL_STEPS, moves: float = 0.0) -> int:
+        """How many sweeps may pass between updates by the members' own samplers, given their cost.
+
+        Those never stop, as they cope with the long tails and walls that a Gaussian misses.
+        """
+        return min(math.ceil(own_cost / (_HELP * self.cost(steps, moves))), _RAREST_HELP)
+
+    def predicted_ns(self, cores: int, latency_ns: float, ns_per_value: float) -> float:
+        """The common columns are repeated on every rank; the rest is shared, and gathered at the end."""
+        tree, size = self.elimination, len(self.addresses)
+        if cores == 1:
+            return self.cost()
+        common = tree.owners(np.ones(size), cores)[:-1] == COMMON
+        counts = np.diff(tree.start)[common] + 2.0
+        reductions = 1 if self.exact else 3 + _USUAL_STEPS
+        repeated = min((counts**2).sum() / 2 + 4 * counts.sum() * reductions, self.cost())
+        sent = ns_per_value * (counts.sum() + 2.0 * (size - common.sum()))
+        messages = (latency_ns * (reductions + 1) + sent) * math.log2(cores)
+        return float(repeated + (self.cost() - repeated) / cores + messages)
+
+
+def constant_limits(conditional: Conditional) -> np.ndarray:
+    """The bounds of each member, or infinities where they depend on unknowns."""
+    limits = np.tile([[-np.inf], [np.inf]], conditional.members.size)
+    if conditional.scalar and all(bound.op == "const" for bound in conditional.bounds):
+        limits[0], limits[1] = (bound.data for bound in conditional.bounds)
+    return limits
+
+
+def _degrees(terms: Sequence[Expr], leaves: Collection[Expr]) -> list[float]:
+    """Each term's degree as a polynomial in the leaves, or infinity."""
+    degree: dict[Expr, float] = {}
+    for node in walk(terms):
+        of = [degree[arg] for arg in node.args]
+        if not any(of):
+            degree[node] = float(node in leaves)
+        elif node.op in ("add", "sub", "neg") or (node.op == "where" and not of[0]):
+            degree[node] = max(of)
+        elif node.op in ("mul", "square"):
+            degree[node] = of[0] + of[-1]
+        else:
+            degree[node] = of[0] if node.op == "div" and not of[1] else math.inf
+    return [degree[term] for term in terms]
+
+
+def _is_check(term: Expr) -> bool:
+    return term.op == "require" or (term.op == "mul" and {a.op for a in term.args} == {"const", "require"})
+
+
+class _Chooser:
+    def __init__(self, conditionals: Sequence[Conditional]) -> None:
+        self.model = conditionals[0].model
+        self.terms: dict[Factor, list[Expr]] = {}
+        self.leaves: dict[Factor, list[Expr]] = {}
+        self.rough = np.zeros(self.model.store.size, bool)
+        for factor in dict.fromkeys(part.factor for c in conditionals for part in c.parts):
+            terms = self.terms[factor] = rewrite(factor.terms, self._open_choice)
+            self.leaves[factor] = reads(terms)
+            picks = [leaf for leaf in self.leaves[factor] if leaf.op == "pick"]
+            for leaf in reads([*picks, *rough_inputs(terms)]):
+                self.rough[addresses_read(leaf)] = True
+
+    def _open_choice(self, node: Expr) -> Expr:
+        small = node.op == "pick" and len(node.data) <= MOST_CHOICES
+        unknown = small and (self.model.links.writer[addresses_read(node)] >= 0).any()
+        return written_out(node) if unknown else node
+
+    def mask(self, conditionals: Iterable[Conditional]) -> np.ndarray:
+        mask = np.zeros(self.model.store.size, bool)
+        for conditional in conditionals:
+            mask[conditional.members] = True
+        return mask
+
+    def leaves_in(self, factor: Factor, mask: np.ndarray) -> list[Expr]:
+        return [leaf for leaf in self.leaves[factor] if leaf.op == "ref" and mask[leaf.data].any()]
+
+    def degrees(self, factor: Factor, mask: np.ndarray) -> list[float]:
+        return _degrees(self.terms[factor], set(self.leaves_in(factor, mask)))
+
+    def grow(self, candidates: Sequence[Conditional]) -> list[Conditional]:
+        """Take each in turn, unless it would spoil a term that is Gaussian in those before it."""
+        members, mask = [], self.mask(())
+        for candidate in candidates:
+            wider = mask.copy()
+            wider[candidate.members] = True
+            gaussian = [part.factor for part in candidate.parts if part.factor.distribution in _GAUSSIAN]
+            pairs = (zip(self.degrees(f, mask), self.degrees(f, wider), strict=True) for f in gaussian)
+            if not any(before == 2 and after > 2 for pair in pairs for before, after in pair):
+                members, mask = [*members, candidate], wider
+        return members
+
+    def _sorted_terms(self, factor: Factor, mask: np.ndarray, number: np.ndarray, moved: np.ndarray) -> Terms:
+        leaves, terms = self.leaves_in(factor, mask), self.terms[factor]
+        expandable = factor.distribution in _GAUSSIAN and len(factor) * len(leaves) ** 2 <= 2 * _MOST_PRODUCTS
+        changed = {leaf for leaf in self.leaves[factor] if moved[addresses_read(leaf)].any()}
+        live = depending_on(terms, changed.__contains__)
+        found = Terms(factor, [], [], [], [], {})
+        for term, degree in zip(terms, _degrees(terms, set(leaves)), strict=True):
+            if degree:
+                kind = found.quadratic if expandable and degree <= 2 else found.curved
+                (found.checks if _is_check(term) else kind).append(term)
+            elif term in live:
+                found.others.append(term)
+        for leaf, rows in _relevant_rows(found.quadratic + found.curved + found.checks, leaves).items():
+            found.variables[leaf] = np.where(rows, number[leaf.data], -1).astype(np.int32)
+        return found
+
+    def block(self, members: list[Conditional], others: Sequence[Conditional]) -> Block | None:
+        mask, addresses = self.mask(members), np.concatenate([c.members.ravel() for c in members])
+        number = np.full(len(mask), -1, np.int32)
+        number[addresses] = np.arange(len(addresses))
+        hyperparameters = self._hyperparameters(members, mask, others)
+        moved, links = self.mask(hyperparameters), self.model.links
+        for conditional in hyperparameters:
+            moved |= np.isin(links.writer, conditional.between[1]) if not conditional.direct else False
+        factors = dict.fromkeys(part.factor for c in (*members, *hyperparameters) for part in c.parts)
+        terms = [self._sorted_terms(factor, mask, number, moved) for factor in factors]
+        if sum(len(t.factor) * len(t.variables) ** 2 for t in terms if _by_row(t)) > 2 * _MOST_PAIRS:
+            return None
+        cells = sum(len(t.factor) * len(t.variables) for t in terms)
+        elimination = eliminate(
+            len(addresses), [list(t.variables.values()) for t in terms], 100 * cells + 1e6
+        )
+        curved = self.mask(())
+        for leaf in reads(term for t in terms for term in t.curved):
+            curved[addresses_read(leaf)] = True
+        limits = np.hstack([constant_limits(conditional) for conditional in members])
+        limits[:, ~curved[addresses]] = [[-np.inf], [np.inf]]  # an exact draw is simply refused beyond them
+        return elimination and Block(members, hyperparameters, addresses, limits, terms, elimination)
+
+    def _hyperparameters(
+        self, members: list[Conditional], mask: np.ndarray, others: Sequence[Conditional]
+    ) -> list[Conditional]:
+        """The continuous scalars that shape the block's Gaussian terms, smallest families first."""
+        factors = {part.factor for c in members for part in c.parts if part.factor.distribution in _GAUSSIAN}
+        shaping = {factor for factor in factors if 2 in self.degrees(factor, mask)}
+        found: list[Conditional] = []
+        for other in sorted(others, key=len):
+            fits = other.scalar and not other.distribution.discrete and other not in members
+            room = sum(map(len, found)) + len(other) <= _MOST_HYPERPARAMETERS
+            if fits and room and any(part.factor in shaping for part in other.parts):
+                found.append(other)
+        return found
+
+
+def _by_row(terms: Terms) -> bool:
+    return any(numbers.ndim for numbers in terms.variables.values())
+
+
+def _relevant_rows(terms: Sequence[Expr], leaves: Sequence[Expr]) -> dict[Expr, np.ndarray]:
+    """The rows in which each leaf is not multiplied by 0, as it is by a dummy variable."""
+    rows = dict.fromkeys(terms, np.array(True))
+    active = depending_on(terms, set(leaves).__contains__)
+    for node in reversed(walk(terms, lambda node: node not in active)):
+        if node in active:
+            here = rows[node]
+            for arg in node.args:
+                if node.op == "mul" and arg.op == "const" and not arg.data.all():
+                    here = here & (arg.data != 0)
+            for arg in node.args:
+                if arg in active:
+                    rows[arg] = rows.get(arg, False) | here
+    return {leaf: np.array(True) if rows[leaf].all() else rows[leaf] for leaf in leaves if leaf in rows}
+
+
+def find_blocks(
+    joining: Sequence[Conditional], everyone: Sequence[Conditional], conjugate: Collection[Conditional]
+) -> list[Block]:
+    """Large families come first, so that random effects are in the block and their scales are not.
+
+    If crossed effects make the precision too dense, each gets a block of its own with the fixed effects
+    (Papaspiliopoulos, Roberts and Zanella, arXiv:1803.09460).
+    """
+    if not joining or any(definition.role != "plain" for definition in _feeding(everyone)):
+        return []  # a joint update would let the likelihood flow back through a cut
+    chooser = _Chooser([c for c in everyone if not c.distribution.discrete])
+    waiting = [
+        c
+        for c in joining
+        if c.direct
+        and not (c.distribution.discrete or c.tied or chooser.rough[c.members].any())
+        and (c.scalar or c.prior.distribution in ("dmnorm", "dmnorm.vcov", "dmt"))
+    ]
+    waiting.sort(key=lambda c: (-c.members.size, c not in conjugate, math.isfinite(c.interval.low)))
+    blocks: list[Block] = []
+    shared: list[Conditional] = []
+    for _ in range(_MOST_BLOCKS):
+        members, block = chooser.grow(waiting + shared), None
+        while sum(c.members.size for c in members) > 1 and not (block := chooser.block(members, everyone)):
+            large = [c for c in members if c.members.size > _FEW]
+            shared = [c for c in members if c not in large]
+            members = [c for c in members if c is not large[-1]] if len(large) > 1 else []
+        blocks += [block] if block else []
+        placed = [*members, *(block.hyperparameters if block and not shared else ())]
+        remaining = [c for c in waiting if c not in placed and c not in shared]
+        if not remaining or len(remaining) == len(waiting):
+            break
+        waiting = remaining
+    return blocks
+
+
+def _feeding(conditionals: Sequence[Conditional]) -> list[Definition]:
+    links = conditionals[0].model.links
+    needed = np.flatnonzero(np.any([conditional.needed for conditional in conditionals], axis=0))
+    return [links.definitions[k] for k in np.unique(links.piece_of(needed))]

@@ -1,0 +1,177 @@
+"""One rank's share of a block: whole subtrees of its elimination tree, and the rows that they appear in."""
+
+import numpy as np
+from bugs_graph.algebra import multiplicands, product, summands, total
+from bugs_graph.derivative import gradient
+from bugs_graph.expr import ONE, Expr, const, take
+from bugs_graph.rows import spans, starts
+from bugs_graph.store import FIXED
+from bugs_graph.tape import compile_tape
+
+from bugs_samplers.block.choice import Block, Terms
+from bugs_samplers.block.cholesky import Sparse
+from bugs_samplers.block.kernels import Assembly
+from bugs_samplers.block.ordering import COMMON, Elimination
+from bugs_samplers.block.scatter import Output, Scatters, make_scatters
+from bugs_samplers.expansion import Case, Expander, atom
+from bugs_samplers.team import Team
+
+
+def _first_columns(terms: Terms, column: np.ndarray) -> np.ndarray:
+    """Each row's variables lie on one path of the tree. This is the lowest, or one past the last if none."""
+    first = np.full(len(terms.factor), column[-1])
+    for variables in terms.variables.values():
+        first = np.minimum(first, column[variables])
+    return first
+
+
+class Layout:
+    """`variables` lists the block's variables that this rank has, in the order of its columns."""
+
+    def __init__(self, block: Block, values: np.ndarray, team: Team) -> None:
+        self.block, self.values, tree = block, values, block.elimination
+        count = len(tree.order)
+        column = np.full(count + 1, count)
+        column[tree.order] = np.arange(count)
+        firsts = [_first_columns(terms, column) for terms in block.terms]
+        self.owner = np.full(count + 1, COMMON)
+        if team.size > 1:
+            rows = sum(np.bincount(first, minlength=count + 1)[:-1] for first in firsts)
+            self.owner = tree.owners(1.0 + 0.3 * np.diff(tree.start) + rows, team.size)
+        owned, common = (np.flatnonzero(self.owner[:-1] == rank) for rank in (team.rank, COMMON))
+        self.columns = np.append(owned, common)
+        self.variables, self.size = tree.order[self.columns], len(self.columns)
+        self._local = np.full(count + 1, self.size, np.int32)  # by variable; -1 gives the spare place
+        self._local[self.variables] = np.arange(self.size)
+        self.matrix = self._matrix(tree, len(owned), team)
+        self.terms = []
+        for terms, first in zip(block.terms, firsts, strict=True):
+            rank = self.owner[first]
+            anyone = np.flatnonzero(rank == COMMON)
+            rank[anyone] = np.arange(len(anyone)) * team.size // max(len(anyone), 1)
+            if len(rows := np.flatnonzero(rank == team.rank)):
+                self.terms.append(_Rows(terms, rows, self._local))
+
+    def _matrix(self, tree: Elimination, owned: int, team: Team) -> Sparse:
+        size, counts = self.size, np.diff(tree.start)[self.columns]
+        start = starts(counts + 2)
+        row = np.full(start[-1], size, np.int32)
+        row[start[:-1]] = np.arange(size)
+        row[spans(start[:-1] + 1, counts)] = self._local[
+            tree.order[tree.below[spans(tree.start[self.columns], counts)]]
+        ]
+        self.column_of = np.repeat(np.arange(size), counts + 2)
+        self._keys = self.column_of * (size + 1) + row
+        dense = size - (len(tree.order) - tree.rounds[-1])
+        lower = row[spans(start[:dense] + 1, counts[:dense] + 1)].astype(np.int64)
+        later = np.repeat(starts(counts[:dense] + 1)[1:], counts[:dense] + 1) - np.arange(len(lower))
+        later[lower == size] = 0
+        pairs = np.repeat(lower, later) * (size + 1) + lower[spans(np.arange(len(lower)), later)]
+        return Sparse(
+            size=size,
+            owned=owned,
+            dense=dense,
+            start=start.astype(np.int32),
+            row=row,
+            targets=np.searchsorted(self._keys, pairs).astype(np.int32),
+            entries=np.zeros(start[-1] + 3),
+            scale=np.ones(size),
+            team=team,
+            next_target=np.zeros(1, np.int64),
+        )
+
+    def _entry(self, a: np.ndarray, b: np.ndarray | None) -> np.ndarray:
+        """Where a pair's entry is, or without `b` the right-hand side. Past the end if either is missing."""
+        size, spare = self.size, len(self._keys) + 2
+        if b is None:
+            return np.where(a < size, self.matrix.start[np.minimum(a + 1, size)] - 1, spare)
+        low, high = np.minimum(a, b).astype(np.int64), np.maximum(a, b)
+        return np.where(high < size, np.searchsorted(self._keys, low * (size + 1) + high), spare)
+
+    def gradients(self, kind: str) -> Scatters:
+        parts = []
+        for rows in self.terms:
+            derivatives = gradient(total(rows.taken(kind)), list(rows.places))
+            parts.append((rows.count, list(zip(derivatives, rows.gradient_places(), strict=True))))
+        return make_scatters(self.values, parts)
+
+    def sums(self, *kinds: str) -> Scatters:
+        first = np.zeros(1, np.int32)
+        parts = [
+            (rows.count, [(total([t for k in kinds for t in rows.taken(k)]), first)]) for rows in self.terms
+        ]
+        return make_scatters(self.values, parts)
+
+    def assembly(self) -> Assembly:
+        """The Gaussian terms' precision and linear part. What is a shared number times data is summed now."""
+        length, steady, changing = len(self.matrix.entries), {}, []
+        for rows in self.terms:
+            outputs: list[Output] = []
+            for coefficient, entry in self._coefficients(rows):
+                rest = []
+                for term in summands(coefficient):
+                    number, factors = multiplicands(term)
+                    if not all(factor.uniform for factor in factors):
+                        rest.append(product([number, *factors]))
+                        continue
+                    weights = np.broadcast_to(number.data, rows.count)
+                    sums = steady.setdefault(product(factors), np.zeros(length))
+                    np.add.at(sums, entry, weights if entry.ndim else weights.sum())
+                outputs.append((total(rest), entry))
+            changing.append((rows.count, outputs))
+        places = [np.flatnonzero(sums[:-1]) for sums in steady.values()]
+        return Assembly(
+            approximation=np.zeros(length),
+            multipliers=compile_tape(self.values, 1, list(steady)),
+            count=len(steady),
+            start=starts(np.array([*map(len, places)], np.int64)),
+            places=np.concatenate([np.zeros(0, np.int64), *places]).astype(np.int32),
+            weights=np.concatenate([[], *(s[p] for s, p in zip(steady.values(), places, strict=True))]),
+            changing=make_scatters(self.values, changing),
+        )
+
+    def _coefficients(self, rows: "_Rows") -> list[tuple[Expr, np.ndarray]]:
+        store, terms, places = (
+            self.block.members[0].model.store,
+            rows.taken("quadratic"),
+            [*rows.places.values()],
+        )
+        inside = np.zeros(store.size, bool)
+        inside[self.block.addresses] = True
+        leaves: dict[Expr, list[Case]] = {}
+        for k, leaf in enumerate(rows.places):
+            mask = inside[leaf.data]
+            known = (mask | (store.state[leaf.data] == FIXED)).all()
+            rest = const(np.where(mask, 0.0, store.values[leaf.data])) if known else leaf
+            leaves[leaf] = [(const(mask), ONE, atom("x", k)), (const(~mask), rest, ())]
+        found = []
+        for monomial, coefficient in Expander(terms, leaves, False).sum_of(terms).items():
+            a, b = places[monomial[0][1]], places[monomial[-1][1]]
+            if len(monomial) == 1 and monomial[0][2] == 1:
+                found.append((coefficient, self._entry(a, None)))
+            else:
+                found.append((coefficient * const(np.where(a == b, -2.0, -1.0)), self._entry(a, b)))
+        return found
+
+
+class _Rows:
+    """This rank's rows of a factor. `places` gives each leaf's column by row, or the spare one."""
+
+    def __init__(self, terms: Terms, rows: np.ndarray, local: np.ndarray) -> None:
+        self.count, self._terms = len(rows), {}
+        kinds = {kind: getattr(terms, kind) for kind in ("quadratic", "curved", "checks", "others")}
+        roots = [*terms.variables, *(term for listed in kinds.values() for term in listed)]
+        taken = iter(roots if len(rows) == len(terms.factor) else take(roots, rows))
+        self.places: dict[Expr, np.ndarray] = {}
+        for variables, leaf in zip(terms.variables.values(), taken, strict=False):
+            place = local[variables[rows] if variables.ndim else variables]
+            self.places[leaf] = np.minimum(place, self.places.get(leaf, place))  # leaves may now be equal
+        for kind, listed in kinds.items():
+            self._terms[kind] = [next(taken) for _ in listed]
+
+    def taken(self, kind: str) -> list[Expr]:
+        return self._terms[kind]
+
+    def gradient_places(self) -> list[np.ndarray]:
+        """One place serves for a leaf that all rows share: where it does not count, its derivative is 0."""
+        return [np.atleast_1d(place.min() if leaf.uniform else place) for leaf, place in self.places.items()]

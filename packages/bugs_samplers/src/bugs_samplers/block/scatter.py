@@ -1,0 +1,64 @@
+"""Adding the outputs of tapes, row by row, to the places of a vector."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from bugs_graph.expr import ZERO, Expr
+from bugs_graph.tape import compile_tape
+from bugs_graph.tape_kernels import BATCH, Tape, begin, run_batch
+from bugs_math.jit import kernel
+from bugs_math.structs import Floats, Ints, Struct, as_floats, as_indices, shifted
+
+from bugs_samplers.sums import add_at, sum_of
+
+Output = tuple[Expr, np.ndarray]  # an expression, and its place by row or for all rows
+
+
+class Scatter(Struct):
+    """Output `k` goes to the places at the address `tables[k]`, or if that is 0, to `place[k]`."""
+
+    tape: Tape
+    rows: int
+    outputs: int
+    tables: Ints
+    place: Ints
+
+
+class Scatters(Struct):
+    items: list[Scatter]
+    count: int
+
+
+def make_scatters(values: np.ndarray, parts: Sequence[tuple[int, Sequence[Output]]]) -> Scatters:
+    """Each part is a number of rows and its outputs."""
+    items = []
+    for rows, listed in parts:
+        if rows and (outputs := [output for output in listed if output[0] is not ZERO]):
+            tables = [np.ascontiguousarray(places, np.int32) for _, places in outputs]
+            scatter = Scatter(
+                tape=compile_tape(values, rows, [expr for expr, _ in outputs]),
+                rows=rows,
+                outputs=len(outputs),
+                tables=np.array([t.ctypes.data if np.ptp(t) else 0 for t in tables], np.int64),
+                place=np.array([table[0] for table in tables], np.int64),
+            )
+            vars(scatter)["kept"] = tables
+            items.append(scatter)
+    return Scatters(items=items, count=len(items))
+
+
+@kernel
+def run_scatters(scatters: Scatters, sums: Floats) -> None:
+    for number in range(scatters.count):
+        scatter = scatters.items[number]
+        tape = scatter.tape
+        begin(tape)
+        for first in range(0, scatter.rows, BATCH):
+            count = min(BATCH, scatter.rows - first)
+            run_batch(tape, first, count)
+            for k in range(scatter.outputs):
+                output = as_floats(tape.outputs[k])
+                if scatter.tables[k]:
+                    add_at(sums, shifted(as_indices(scatter.tables[k]), first), output, count)
+                else:
+                    sums[scatter.place[k]] += sum_of(output, count)

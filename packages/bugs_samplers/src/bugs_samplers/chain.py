@@ -1,0 +1,157 @@
+"""One chain on one rank. Whole runs of sweeps happen in one kernel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from bugs_graph.links import Links
+from bugs_graph.store import KEY
+from bugs_graph.tape import padded
+from bugs_graph.tape_kernels import Routine, run_routine
+from bugs_math.jit import kernel
+from bugs_math.streams import as_key, mix, mix_words
+from bugs_math.structs import Floats, Indices, Ints, Struct, call
+
+from bugs_samplers.block.tuning import BlockSampler
+from bugs_samplers.plan import Plan
+from bugs_samplers.site import Home, Placement, Site
+from bugs_samplers.stages import Clock, run_stages
+from bugs_samplers.team import Team, summed
+
+_STUCK_SHARE = 0.01  # of the sweeps, beyond which failed updates are reported
+
+
+class Sweep(Struct):
+    """Step `s` is `kernels[s](states[s])`, and runs in every `periods[s]`-th sweep."""
+
+    count: int
+    kernels: Ints
+    states: Ints
+    periods: Ints
+    clock: Clock
+    key: int
+    values: Floats
+    derived: Routine
+    run_routine: int
+    monitored: Indices
+    width: int
+
+
+@kernel
+def _run(sweep: Sweep, draws: int, thin: int, keep: int, out: Floats) -> None:
+    clock = sweep.clock
+    for draw in range(draws):
+        for _ in range(thin):
+            key = mix(sweep.key, clock.sweep[0])
+            sweep.values[KEY] = as_key(key)
+            for step in range(sweep.count):
+                if sweep.periods[step] == 1 or clock.sweep[0] % sweep.periods[step] == 0:
+                    clock.key[0] = mix(key, step)
+                    call(sweep.kernels[step], sweep.states[step])
+            clock.sweep[0] += 1
+        if keep:
+            call(sweep.run_routine, sweep.derived, 0)
+            for k in range(sweep.width):
+                out[draw * sweep.width + k] = sweep.values[sweep.monitored[k]]
+
+
+class Chain:
+    """Every rank of the team must make the same calls in the same order.
+
+    `placements` has one for each of the plan's choices, and `split_blocks` says which blocks the ranks share.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        start: np.ndarray,
+        placements: Sequence[Placement],
+        split_blocks: Sequence[bool],
+        *,
+        seed: int,
+        chain: int,
+        burnin: int,
+        team: Team,
+    ) -> None:
+        model, self._plan, self._team = plan.model, plan, team
+        self._clock = Clock(sweep=np.zeros(1, np.int64), key=np.zeros(1, np.uint64), burnin=burnin)
+        home = Home(padded(start), self._clock, team, {})
+        self._blocks = [
+            BlockSampler(b, home, split) for b, split in zip(plan.blocks, split_blocks, strict=True)
+        ]
+        self._families = []
+        for choice, placement in zip(plan.choices, placements, strict=True):
+            site = Site(choice.conditional, home, placement)
+            self._families.append(site.staged(choice.sampler.build(site)))
+        self._counted = [(p.owner >= 0) | (team.rank == 0) for p in placements]
+        self._reported: set[int] = set()
+        steps = [(block.kernel, block.state) for block in self._blocks]
+        steps += [(run_stages, stages) for stages in self._families]
+        links = model.links
+        derived = links.closure(links.parents, _computed(links, model.monitored), links.computed)
+        self._sweep = Sweep(
+            count=len(steps),
+            kernels=np.array([run.address for run, _ in steps], np.int64),
+            states=np.array([state.address for _, state in steps], np.int64),
+            periods=np.ones(len(steps), np.int64),
+            clock=self._clock,
+            key=mix_words(seed, chain) >> 1,
+            values=home.values,
+            derived=links.routine_of(home.values, derived),
+            run_routine=run_routine.address,
+            monitored=np.ascontiguousarray(model.monitored, np.int32),
+            width=len(model.monitored),
+        )
+        self._tune()
+
+    @property
+    def sweeps_done(self) -> int:
+        return int(self._clock.sweep[0])
+
+    def advance(self, sweeps: int) -> None:
+        end = self.sweeps_done + sweeps
+        while self.sweeps_done < end:
+            _run(self._sweep, 1, int(min(end, self._next_tuning)) - self.sweeps_done, 0, None)
+            if self.sweeps_done >= self._next_tuning:
+                self._tune()
+
+    def sample(self, draws: int, thin: int = 1) -> np.ndarray:
+        """A row of the monitored values for every `thin`-th sweep. Only rank 0 fills it in."""
+        out, done, keep = np.zeros((draws, self._sweep.width)), 0, int(self._team.rank == 0)
+        while done < draws and self._next_tuning < np.inf:
+            self.advance(thin)
+            _run(self._sweep, 1, 0, keep, out[done:])
+            done += 1
+        _run(self._sweep, draws - done, thin, keep, out[done:])
+        return out
+
+    def _tune(self) -> None:
+        """The blocks learn from the chain at set sweeps of burn-in, and say how much help they need."""
+        for block in self._blocks:
+            block.tune()
+        self._sweep.periods[len(self._blocks) :] = self._plan.periods(
+            [block.period for block in self._blocks]
+        )
+        self._next_tuning = min((block.next_tuning for block in self._blocks), default=np.inf)
+
+    def notices(self) -> list[str]:
+        """Warnings about nodes that could not be updated, each given once."""
+        found = []
+        for number, (stages, counted) in enumerate(zip(self._families, self._counted, strict=True)):
+            faults, conditional = (
+                summed(self._team, stages.nodes.faults * counted),
+                self._plan.choices[number][0],
+            )
+            tries = -(-self.sweeps_done // self._sweep.periods[len(self._blocks) + number])
+            if faults.max() > _STUCK_SHARE * tries + 1 and number not in self._reported:
+                self._reported.add(number)
+                found.append(
+                    f"{conditional.prior.span}: warning: {conditional.label(int(faults.argmax()))} could not be "
+                    "updated in some sweeps, as its density was undefined, infinite or improper, so do not "
+                    "trust these results\nhint: give it a proper prior, and check for overflow where it is used"
+                )
+        return found
+
+
+def _computed(links: Links, addresses: np.ndarray) -> np.ndarray:
+    writers = links.writers(addresses)
+    return np.asarray(writers[writers < links.defined])

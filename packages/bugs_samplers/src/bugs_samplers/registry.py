@@ -1,0 +1,52 @@
+"""Samplers are found through the entry-point group `parabugs.samplers`."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+
+from bugs_graph import BugsError
+
+from bugs_samplers.conditional import Conditional
+from bugs_samplers.site import Site, Updater
+
+GROUP = "parabugs.samplers"
+
+
+class SamplingError(BugsError):
+    """The model cannot be sampled as asked."""
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Of the samplers that `apply` to a family, the one of highest `priority` is used.
+
+    `prefers` may narrow that to where it pays; `--sampler` needs only `applies`. `evaluations` is about how
+    often an update passes over the conditional. Unless it `joins_blocks`, its nodes stay out of
+    the block sampler. An installed sampler with the name of a built-in one replaces it.
+    """
+
+    name: str
+    priority: float
+    applies: Callable[[Conditional], bool]
+    build: Callable[[Site], Updater]
+    evaluations: float = 1.0
+    prefers: Callable[[Conditional], bool] = lambda conditional: True
+    joins_blocks: bool = False
+
+
+@functools.cache
+def installed_samplers() -> dict[str, Sampler]:
+    """By name, highest priority first."""
+    from bugs_samplers.builtin import SAMPLERS
+
+    found = {sampler.name: sampler for sampler in SAMPLERS}  # also there when run from a source tree
+    for entry in sorted(entry_points(group=GROUP), key=lambda entry: (entry.name != "builtin", entry.name)):
+        try:
+            found |= {sampler.name: sampler for sampler in entry.load()}
+        except Exception as error:
+            raise SamplingError(
+                f"the samplers in {entry.value} could not be loaded: {error}",
+                hint="mend or uninstall that package",
+            ) from error
+    return dict(sorted(found.items(), key=lambda item: -item[1].priority))

@@ -1,0 +1,1 @@
+"""The built-in samplers of one node at a time."""
