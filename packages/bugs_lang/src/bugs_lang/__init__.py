@@ -1,6 +1,6 @@
 """BUGS and JAGS models to syntax trees, and data files to arrays, with the place of everything."""
 
-from bugs_lang import syntax
+from bugs_lang import script, syntax
 from bugs_lang.data.dataset import Dataset, merge_data
 from bugs_lang.data.reading import read_data
 from bugs_lang.errors import BugsError, Source, Span, suggest
@@ -18,6 +18,7 @@ __all__ = [
     "parse_model",
     "read_data",
     "read_source",
+    "script",
     "suggest",
     "syntax",
 ]
