@@ -1,8 +1,10 @@
 """Joining the samplers to the scheduler: what runs where, and how many cores pay."""
 
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from bugs_graph import Model
@@ -68,17 +70,35 @@ def _placements(layout: Layout, families: int) -> list[Placement]:
     shared = np.repeat(np.where(schedule.modes == "split", SPLIT, REPEAT), sizes)
     owner[schedule.updaters] = np.where(schedule.owners >= 0, schedule.owners, shared)
     ends = np.searchsorted(layout.family, np.arange(families + 1))
-    return [Placement(step[a:b] - step[a:b].min(), owner[a:b]) for a, b in zip(ends, ends[1:], strict=False)]
+    return [Placement(step[a:b] - step[a:b].min(), owner[a:b]) for a, b in pairwise(ends)]
 
 
 def make_chain(
-    model: Model, start: np.ndarray, *, seed: int, chain: int, burnin: int, team: Team, options: Options
+    model: Model,
+    start: np.ndarray,
+    *,
+    seed: int,
+    chain: int,
+    burnin: int,
+    team: Team,
+    options: Options,
+    resume: Sequence[dict[str, Any]] = (),
 ) -> Chain:
+    """`resume` holds the snapshots of all the ranks that ran the chain, in order, if it is to go on."""
+    start = model.store.values if resume else start
     plan = plan_for(model, options)
     layout = lay_out(plan, team.size, options.always_split)
     placements = _placements(layout, len(plan.choices))
     return Chain(
-        plan, start, placements, layout.split_blocks, seed=seed, chain=chain, burnin=burnin, team=team
+        plan,
+        start,
+        placements,
+        layout.split_blocks,
+        seed=seed,
+        chain=chain,
+        burnin=burnin,
+        team=team,
+        resume=resume,
     )
 
 

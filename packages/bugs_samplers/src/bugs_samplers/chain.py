@@ -1,10 +1,11 @@
 """One chain on one rank. Whole runs of sweeps happen in one kernel."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from bugs_graph.links import Links
-from bugs_graph.store import KEY
+from bugs_graph.store import KEY, RANDOM
 from bugs_graph.tape import padded
 from bugs_graph.tape_kernels import Routine, run_routine
 from bugs_math.jit import kernel
@@ -17,6 +18,7 @@ from bugs_samplers.site import Home, Placement, Site
 from bugs_samplers.stages import Clock, run_stages
 from bugs_samplers.team import Team, summed
 
+_TUNING_VERSION = 1  # raise it whenever what the samplers learn changes its meaning
 _STUCK_SHARE = 0.01  # of the sweeps, beyond which failed updates are reported
 
 
@@ -71,6 +73,7 @@ class Chain:
         chain: int,
         burnin: int,
         team: Team,
+        resume: Sequence[dict[str, Any]] = (),
     ) -> None:
         model, self._plan, self._team = plan.model, plan, team
         self._clock = Clock(sweep=np.zeros(1, np.int64), key=np.zeros(1, np.uint64), burnin=burnin)
@@ -78,10 +81,9 @@ class Chain:
         self._blocks = [
             BlockSampler(b, home, split) for b, split in zip(plan.blocks, split_blocks, strict=True)
         ]
-        self._families = []
-        for choice, placement in zip(plan.choices, placements, strict=True):
-            site = Site(choice.conditional, home, placement)
-            self._families.append(site.staged(choice.sampler.build(site)))
+        sites = [Site(c.conditional, home, p) for c, p in zip(plan.choices, placements, strict=True)]
+        self._updaters = [c.sampler.build(site) for c, site in zip(plan.choices, sites, strict=True)]
+        self._families = [site.staged(updater) for site, updater in zip(sites, self._updaters, strict=True)]
         self._counted = [(p.owner >= 0) | (team.rank == 0) for p in placements]
         self._reported: set[int] = set()
         steps = [(block.kernel, block.state) for block in self._blocks]
@@ -101,6 +103,8 @@ class Chain:
             monitored=np.ascontiguousarray(model.monitored, np.int32),
             width=len(model.monitored),
         )
+        if resume:
+            self._restore(resume)
         self._tune()
 
     @property
@@ -133,21 +137,55 @@ class Chain:
         )
         self._next_tuning = min((block.next_tuning for block in self._blocks), default=np.inf)
 
+    def _signature(self) -> list[Any]:
+        """What must agree for the tuning in a snapshot to be of use."""
+        families = [
+            [c.sampler.name, int(c.conditional.members[0, 0]), len(c.conditional)] for c in self._plan.choices
+        ]
+        blocks = [[len(block.addresses), block.elimination.entries] for block in self._plan.blocks]
+        return [_TUNING_VERSION, families, blocks]
+
+    def snapshot(self) -> dict[str, Any]:
+        """This rank's state, as plain values and arrays. It needs no communication."""
+        addresses = np.flatnonzero(self._plan.model.store.state == RANDOM)
+        learned = [
+            None if u.learned is None else u.learned.reshape(len(counted), -1) * counted[:, None]
+            for u, counted in zip(self._updaters, self._counted, strict=True)
+        ]
+        return {
+            "sweep": self.sweeps_done,
+            "values": self._sweep.values[addresses[: len(addresses) * (self._team.rank == 0)]],
+            "signature": self._signature(),
+            "learned": learned,
+            "blocks": [block.snapshot() for block in self._blocks],
+        }
+
+    def _restore(self, snapshots: Sequence[dict[str, Any]]) -> None:
+        """From every rank's snapshot, in order. Tuning that other samplers made is left behind."""
+        first = snapshots[0]
+        self._clock.sweep[0] = first["sweep"]
+        self._sweep.values[np.flatnonzero(self._plan.model.store.state == RANDOM)] = first["values"]
+        if first.get("signature") != self._signature():
+            return
+        for number, updater in enumerate(self._updaters):
+            if updater.learned is not None:
+                updater.learned.flat = sum(snapshot["learned"][number] for snapshot in snapshots)
+        for number, block in enumerate(self._blocks):
+            block.restore([snapshot["blocks"][number] for snapshot in snapshots])
+
     def notices(self) -> list[str]:
         """Warnings about nodes that could not be updated, each given once."""
-        found = []
-        for number, (stages, counted) in enumerate(zip(self._families, self._counted, strict=True)):
-            faults, conditional = (
-                summed(self._team, stages.nodes.faults * counted),
-                self._plan.choices[number][0],
-            )
-            tries = -(-self.sweeps_done // self._sweep.periods[len(self._blocks) + number])
+        found, periods = [], self._sweep.periods[len(self._blocks) :]
+        for number, (conditional, _) in enumerate(self._plan.choices):
+            faults = summed(self._team, self._families[number].nodes.faults * self._counted[number])
+            tries = -(-self.sweeps_done // periods[number])
             if faults.max() > _STUCK_SHARE * tries + 1 and number not in self._reported:
                 self._reported.add(number)
                 found.append(
-                    f"{conditional.prior.span}: warning: {conditional.label(int(faults.argmax()))} could not be "
-                    "updated in some sweeps, as its density was undefined, infinite or improper, so do not "
-                    "trust these results\nhint: give it a proper prior, and check for overflow where it is used"
+                    f"{conditional.prior.span}: warning: {conditional.label(int(faults.argmax()))} could not "
+                    "be updated in some sweeps, as its density was undefined, infinite or improper, "
+                    "so do not trust these results\n"
+                    "hint: give it a proper prior, and check for overflow where it is used"
                 )
         return found
 

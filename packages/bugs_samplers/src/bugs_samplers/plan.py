@@ -13,6 +13,7 @@ from bugs_samplers.block.choice import Block, find_blocks
 from bugs_samplers.conditional import Conditional
 from bugs_samplers.families import families
 from bugs_samplers.registry import Sampler, SamplingError, installed_samplers
+from bugs_samplers.undirected import Undirected, read_as_in_bugs
 
 
 class Choice(NamedTuple):
@@ -62,7 +63,8 @@ class Plan:
 def make_plan(model: Model, plain: bool = False, requests: Sequence[str] = ()) -> Plan:
     """`plain` leaves out the blocks. Each of the `requests` is NODE=SAMPLER."""
     samplers, choices, free = installed_samplers(), [], []
-    for conditional, name in _as_requested(model, families(model), requests):
+    for family, name in _as_requested(model, families(model), requests):
+        conditional = read_as_in_bugs(family)
         if name is None:
             sampler = next(s for s in samplers.values() if s.applies(conditional) and s.prefers(conditional))
             free.append(Choice(conditional, sampler))
@@ -75,6 +77,7 @@ def make_plan(model: Model, plain: bool = False, requests: Sequence[str] = ()) -
                 f"use one of: {usable}",
             )
         choices.append(free[-1] if name is None else Choice(conditional, samplers[name]))
+    free = [choice for choice in free if not isinstance(choice.conditional, Undirected)]
     members = [choice.conditional for choice in free if choice.sampler.joins_blocks]
     exact = {choice.conditional for choice in free if choice.sampler.evaluations == 1}
     blocks = [] if plain else find_blocks(members, [choice.conditional for choice in free], exact)

@@ -32,10 +32,14 @@ class Placement(NamedTuple):
 
 
 class Updater(NamedTuple):
-    """`kernel(state, which: Indices, count: int)` updates `count` independent nodes."""
+    """`kernel(state, which: Indices, count: int)` updates `count` independent nodes.
+
+    `learned` is the array of the state that adapts, if any, node by node. Checkpoints keep it.
+    """
 
     kernel: Kernel
     state: Struct
+    learned: np.ndarray | None = None
 
 
 @dataclass(eq=False)
@@ -141,7 +145,7 @@ class Site:
         )
         spread, width = np.flatnonzero(owner >= 0), conditional.width
         when, whose = np.repeat(stage[spread], width), np.repeat(owner[spread], width)
-        stages = Stages(
+        return Stages(
             nodes=self.nodes,
             update=updater.kernel.address,
             state=updater.state.address,
@@ -156,5 +160,3 @@ class Site:
             prelude=prelude,
             run_routine=run_routine.address if prelude else 0,
         )
-        vars(stages)["kept"] = updater
-        return stages

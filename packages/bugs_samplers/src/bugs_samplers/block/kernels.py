@@ -22,7 +22,7 @@ from bugs_samplers.exchange import Exchange, exchange
 from bugs_samplers.stages import Clock
 from bugs_samplers.team import add_up
 
-MOST_STEPS = 40
+MOST_STEPS, QUARTER_TURN = 40, math.pi / 2
 TRIES, ACCEPTED, LOG_STEP, ANGLE, READY = range(5)  # the places in `tuning`
 CURVED, FREE, BOUNDED = range(3)  # the values of `exact`
 _WANTED_ACCEPTANCE = 0.8
@@ -182,7 +182,7 @@ def hamiltonian(s: State) -> None:
             solve_forward(s.matrix, s.gradient)
             for k in range(size):
                 momentum[k] += step * (s.matrix.scale[k] * s.gradient[k] + white[k])
-    s.sums[2] = _log_density(s, s.density, True)
+    s.sums[2] = s.sums[3] = _log_density(s, s.density, True)
     accepted = abs(level) < math.inf and level < s.sums[2] - s.sums[1] < math.inf
     if not accepted:
         _put_back(s)
@@ -192,7 +192,12 @@ def hamiltonian(s: State) -> None:
     tuning[TRIES] += 1.0
     tuning[ACCEPTED] += accepted
     if s.clock.sweep[0] < s.clock.burnin:  # by the outcome and not its chance, which rounding could change
-        change = 1.5 * (accepted - _WANTED_ACCEPTANCE) / (tuning[TRIES] + 3.0) ** 0.7
+        gain, inside = 1.5 / (tuning[TRIES] + 3.0) ** 0.7, abs(s.sums[3]) < math.inf
+        # Smaller steps do not help against a wall; a shorter path does.
+        tuning[ANGLE] = min(
+            max(tuning[ANGLE] * math.exp(gain * (inside - _WANTED_ACCEPTANCE)), 1e-3), QUARTER_TURN
+        )
+        change = gain * (accepted - _WANTED_ACCEPTANCE) if inside else -0.2 * gain * (steps > 1)
         tuning[LOG_STEP] = min(max(tuning[LOG_STEP] + change, -9.0), 0.9)
 
 

@@ -80,6 +80,11 @@ class Layout:
             next_target=np.zeros(1, np.int64),
         )
 
+    def entry_numbers(self) -> np.ndarray:
+        """Where each entry would be if one rank had every column."""
+        first = self.block.elimination.start[self.columns] + 2 * self.columns
+        return spans(first, np.diff(self.matrix.start))
+
     def _entry(self, a: np.ndarray, b: np.ndarray | None) -> np.ndarray:
         """Where a pair's entry is, or without `b` the right-hand side. Past the end if either is missing."""
         size, spare = self.size, len(self._keys) + 2

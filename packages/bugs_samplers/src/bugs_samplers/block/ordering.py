@@ -6,6 +6,7 @@ nested effects leaf first and a series by cyclic reduction, and leaves a bushy t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from bugs_graph.rows import distinct, spans, starts
@@ -42,7 +43,7 @@ class Elimination:
     def levels(self) -> list[slice]:
         """Runs of columns, children before parents."""
         ends = np.append(self.rounds, np.arange(self.rounds[-1], len(self.order)) + 1)
-        return [slice(a, b) for a, b in zip(ends[:-1], ends[1:], strict=True)]
+        return [slice(a, b) for a, b in pairwise(ends)]
 
     def depths(self) -> np.ndarray:
         depth, parent = np.full(len(self.order) + 1, -1), self.parent

@@ -5,6 +5,8 @@ average over the window, which is also the step of a variational fit (Opper and 
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from bugs_graph.links import grouped
@@ -25,7 +27,6 @@ from bugs_samplers.team import alone, summed
 _SHORTEST_WINDOW, _LONGEST_TRACE = 10, 2048
 _MOST_SAMPLES = 16  # of the curvature, in a window
 _SLOW = 0.6  # the autocorrelation from which a hyperparameter is worth moving with the block
-_QUARTER_TURN = math.pi / 2
 
 
 def _windows(burnin: int) -> list[int]:
@@ -68,7 +69,7 @@ class BlockSampler:
         checked, nothing = any(terms.checks for terms in block.terms), make_scatters(values, [])
         dense = block.hyperparameters or not block.exact
         tuning = np.zeros(5)
-        tuning[[LOG_STEP, ANGLE, READY]] = -1.0, _QUARTER_TURN, block.exact
+        tuning[[LOG_STEP, ANGLE, READY]] = -1.0, kernels.QUARTER_TURN, block.exact
         return State(
             matrix=layout.matrix,
             assembly=layout.assembly(),
@@ -86,7 +87,7 @@ class BlockSampler:
                 name: np.zeros(layout.size + 1)
                 for name in ("x", "old", "white", "old_white", "momentum", "gradient")
             },
-            sums=np.zeros(3),
+            sums=np.zeros(4),
             tuning=tuning,
             streams=np.zeros(2, np.uint64),
             clock=home.clock,
@@ -126,7 +127,10 @@ class BlockSampler:
         sweep = int(self._clock.sweep[0])
         if sweep < self.next_tuning:
             return
-        self._events.pop()
+        self._events = [event for event in self._events if event > sweep]
+        if sweep not in {*self._sampled, *self._ends}:  # resumed without its tuning
+            self._sampled.add(sweep)
+            self._ends.append(sweep)
         if sweep in self._sampled:
             if not self.state.tuning[READY] and not self._samples and self._sample_curvature():
                 self._install()  # a rough one, which tells the next how far to step
@@ -134,11 +138,66 @@ class BlockSampler:
         if sweep in self._ends:
             tuning = self.state.tuning
             accepted = tuning[ACCEPTED] >= 0.5 * tuning[TRIES] > 0
-            self._healthy = bool(accepted and (self.block.exact or self._steps() < MOST_STEPS))
+            self._healthy = bool(
+                accepted and (self.block.exact or (self._steps() < MOST_STEPS and tuning[ANGLE] > 0.7))
+            )
             if self._samples:
                 self._install()
             tuning[[TRIES, ACCEPTED]] = 0
             self._aim_hyperparameters(sweep)
+
+    def _common_arrays(self) -> list[np.ndarray]:
+        hyper = self.state.hyper
+        learned = hyper.active, hyper.centre, hyper.directions, hyper.coordinates, hyper.trace
+        return [self.state.tuning, self._moving, *learned]
+
+    def snapshot(self) -> dict[str, Any]:
+        """Entries and columns go by their numbers in the whole block, so that any team can take them up."""
+        length = len(self._layout.matrix.row)
+        common = [array.copy() for array in self._common_arrays()]
+        if not self._events:
+            common[-1] = common[-1][:0]
+        return {
+            "ranks": self._team.size,
+            "common": common,
+            "healthy": self._healthy,
+            "samples": self._samples,
+            "entries": self._layout.entry_numbers()[: length * (not self.block.exact)],
+            "columns": self._layout.columns[: length * (not self.block.exact)],
+            "approximation": self.state.assembly.approximation[: length * (not self.block.exact)].copy(),
+            "totals": self._totals if self._samples else [],
+        }
+
+    def restore(self, snapshots: Sequence[dict[str, Any]]) -> None:
+        first, layout, team = snapshots[0], self._layout, self._team
+        for array, saved in zip(self._common_arrays(), first["common"], strict=True):
+            array[: len(saved)] = saved
+        self._healthy, self._samples = first["healthy"], first["samples"]
+        self._events = [sweep for sweep in self._events if sweep > self._clock.sweep[0]]
+        if self.block.exact:
+            return
+        same = first["ranks"] == team.size
+        snapshots = [snapshots[team.rank]] if same else snapshots[: first["ranks"]]
+        entries = layout.entry_numbers()
+        counted = (np.arange(layout.size) < layout.matrix.owned) | (same or team.rank == 0)
+
+        def joined(key: str, mine: np.ndarray, shares: list[np.ndarray]) -> np.ndarray:
+            numbers = np.concatenate([snapshot[key] for snapshot in snapshots])
+            return np.asarray(np.bincount(numbers, np.concatenate(shares), mine.max() + 1)[mine])
+
+        shares = [snapshot["approximation"] for snapshot in snapshots]
+        approximation = joined("entries", entries, shares) * counted[layout.column_of]
+        self.state.assembly.approximation[: len(entries)] = approximation
+        if self._samples:
+            curvatures, gradients, places = zip(*(snapshot["totals"] for snapshot in snapshots), strict=True)
+            x = np.zeros(len(self.block.addresses))
+            for snapshot, place in zip(snapshots, places, strict=True):
+                x[snapshot["columns"]] = place
+            self._totals = [
+                joined("entries", entries, list(curvatures)) * counted[layout.column_of],
+                joined("columns", layout.columns, list(gradients)) * counted,
+                x[layout.columns],
+            ]
 
     def _sample_curvature(self) -> bool:
         """Add minus the Hessian of the curved terms, by central differences of their gradient.

@@ -42,7 +42,8 @@ def build(site: Site) -> Updater:
         for name in ("active", "place", "phase", "left_steps", "right_steps")
     }
     real = {name: np.zeros(site.most) for name in ("origin", "point", "jacobian", "level", "left", "right")}
-    return Updater(update, Slice(lines=make_lines(site), **whole, **real))
+    lines = make_lines(site)
+    return Updater(update, Slice(lines=lines, **whole, **real), lines.steps)
 
 
 @helper
