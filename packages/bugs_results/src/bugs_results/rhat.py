@@ -56,6 +56,17 @@ class RankRhat:
         del merged  # with millions of draws, each of these arrays counts
         return np.fmax(bulk, self._of_ranks(distances, half))
 
+    def scores(self, ordered: np.ndarray, order: np.ndarray) -> np.ndarray:
+        """The normal scores of the ranks, back in the order of the draws: (node, half chain, draw)."""
+        nodes, kept = len(ordered), self._half_of_draw >= 0
+        if self._has_middle:
+            chosen = kept.take(order)
+            ordered, order = ordered[chosen].reshape(nodes, -1), order[chosen].reshape(nodes, -1)
+            order = (kept.cumsum() - 1).take(order)
+        scores = np.empty(ordered.shape)
+        np.put_along_axis(scores, order, self._score(ordered), axis=1)
+        return scores.reshape(nodes, self._halves, self._length)
+
     def _of_ranks(self, ordered: np.ndarray, half: np.ndarray) -> np.ndarray:
         scores, length = self._score(ordered), self._length
         means = np.bincount(half.ravel(), scores.ravel()).reshape(-1, self._halves) / length

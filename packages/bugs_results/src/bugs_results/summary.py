@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bugs_results.rhat import RankRhat
+from bugs_results.ess import bulk_and_tail
+from bugs_results.rhat import FEWEST_DRAWS, RankRhat
 from bugs_results.run import Run, batches, require_draws
 from bugs_results.sorting import sort_rows
 
@@ -18,7 +19,8 @@ class Summary:
     """An entry per label in each array, with NaN where a statistic is undefined.
 
     `lower` and `upper` are the 2.5% and 97.5% quantiles. `finite` is false for a node with an infinite or
-    NaN draw. `start` is the first iteration, and `sample` counts the draws of all chains.
+    NaN draw. `start` is the first iteration, and `sample` counts the draws of all chains. `ess_bulk` and
+    `ess_tail` are None unless they were asked for.
     """
 
     labels: list[str]
@@ -34,26 +36,31 @@ class Summary:
     ess: np.ndarray
     rhat: np.ndarray
     finite: np.ndarray
+    ess_bulk: np.ndarray | None = None
+    ess_tail: np.ndarray | None = None
 
 
-def summarise(run: Run) -> Summary:
-    """Summarise every node, holding only a few in memory at a time."""
+def summarise(run: Run, rank_ess: bool = False) -> Summary:
+    """Summarise every node, holding only a few in memory at a time. `rank_ess` adds bulk and tail ESS."""
     require_draws(run)
     rhat = RankRhat(run.chains, run.samples)
     with np.errstate(all="ignore"):
-        pieces = [_statistics(draws, rhat) for draws in batches(run, _PIECE_VALUES)]
+        pieces = [_statistics(draws, rhat, rank_ess) for draws in batches(run, _PIECE_VALUES)]
     columns = map(np.concatenate, zip(*pieces, strict=True))
     return Summary(run.labels, run.chains, run.first_iteration, run.chains * run.samples, *columns)
 
 
-def _statistics(draws: np.ndarray, rhat: RankRhat) -> tuple[np.ndarray, ...]:
+def _statistics(draws: np.ndarray, rhat: RankRhat, rank_ess: bool) -> tuple[np.ndarray, ...]:
     ordered, order = sort_rows(draws.reshape(len(draws), -1))
     largest = np.abs(ordered[:, [0, -1]]).max(axis=1)  # NaN sorts last
     quantiles = ordered[:, ordered.shape[1] * _THOUSANDTHS // 1000].T
     quantiles[:, np.isnan(largest)] = np.nan
     finite = np.isfinite(largest)
     rest = np.where(finite, [*_moments(draws, quantiles[1], largest), rhat(ordered, order)], np.nan)
-    return *quantiles, *rest, finite
+    sizes = np.full((2 * rank_ess, len(draws)), np.nan)
+    if rank_ess and draws.shape[2] >= FEWEST_DRAWS:
+        sizes = np.where(finite, bulk_and_tail(draws, ordered, rhat.scores(ordered, order)), np.nan)
+    return *quantiles, *rest, finite, *sizes
 
 
 def _moments(draws: np.ndarray, median: np.ndarray, largest: np.ndarray) -> tuple[np.ndarray, ...]:

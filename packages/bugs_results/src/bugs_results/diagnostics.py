@@ -1,0 +1,85 @@
+"""The numbers behind the plots. Each function takes one node's draws, shaped (chain, draw)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+__all__ = ["Bgr", "autocorrelation", "bgr", "density", "quantiles", "running_quantiles"]
+
+_RUNNING_POINTS = 50
+_DENSITY_POINTS = 160
+_FENCE = 8  # interquartile ranges
+
+
+def quantiles(values: np.ndarray, thousandths: tuple[int, ...] = (25, 500, 975)) -> np.ndarray:
+    """Quantiles of the last axis as the table defines them: the sorted value at place floor(Np)."""
+    return np.sort(values)[..., values.shape[-1] * np.array(thousandths) // 1000]
+
+
+def autocorrelation(draws: np.ndarray, lags: int = 50) -> np.ndarray:
+    """Each chain's correlation with itself at lags 0 to `lags`, or as far as it goes. NaN if it is stuck."""
+    samples = draws.shape[1]
+    with np.errstate(all="ignore"):
+        centred = draws - draws[:, :1]
+        centred = centred / np.abs(centred).max(axis=1, keepdims=True)
+        centred -= centred.mean(axis=1, keepdims=True)
+        sums = [
+            np.einsum("ij,ij->i", centred[:, lag:], centred[:, : samples - lag])
+            for lag in range(min(lags + 1, samples))
+        ]
+        return (np.array(sums) / sums[0]).T
+
+
+def running_quantiles(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lengths t, and the 2.5%, 50% and 97.5% quantiles of draws 1 to t, shaped (chain, quantile, t)."""
+    ends = np.unique(-(-np.arange(1, _RUNNING_POINTS + 1) * draws.shape[1] // _RUNNING_POINTS))
+    return ends, np.stack([quantiles(draws[:, :end]) for end in ends], axis=2)
+
+
+class Bgr(NamedTuple):
+    """Widths of the 80% interval in the second half of draws 1 to t, for each t in `ends`."""
+
+    ends: np.ndarray
+    pooled: np.ndarray
+    within: np.ndarray
+    ratio: np.ndarray
+
+
+def bgr(draws: np.ndarray) -> Bgr:
+    """The interval form of the Brooks-Gelman-Rubin diagnostic, with the steps that BUGS takes."""
+    samples = draws.shape[1]
+    step = max(100, samples // 100)
+    ends = np.append(np.arange(step, samples, step), samples)
+    halves = [draws[:, end // 2 : end] for end in ends]
+    with np.errstate(all="ignore"):
+        pooled = np.array([np.diff(quantiles(half.ravel(), (100, 900)))[0] for half in halves])
+        within = np.array([np.diff(quantiles(half, (100, 900))).mean() for half in halves])
+        return Bgr(ends, pooled, within, pooled / within)
+
+
+def density(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A grid, and each chain's Gaussian kernel density on it. The finite draws must not all be equal.
+
+    The kernel is reflected at the grid's ends, so that nothing spills over a bound such as zero. The grid
+    leaves out far outliers, which would squeeze all else into a spike.
+    """
+    values = draws[np.isfinite(draws)]
+    low, high = values.min(), values.max()
+    lower, upper = quantiles(values, (250, 750))
+    if spread := upper - lower:
+        # Each chain's median stays in view: a chain that is far from the others is no outlier.
+        medians = np.clip(np.nan_to_num(quantiles(draws, (500,)), nan=lower), low, high)
+        low = max(low, min(lower, medians.min()) - _FENCE * spread)
+        high = min(high, max(upper, medians.max()) + _FENCE * spread)
+    scaled = (draws - low) / (high - low)
+    inside = (scaled >= 0) & (scaled <= 1)
+    cells = np.minimum(np.where(inside, scaled, 0) * _DENSITY_POINTS, _DENSITY_POINTS - 1).astype(int)
+    counts = np.array(
+        [np.bincount(row, weight, _DENSITY_POINTS) for row, weight in zip(cells, inside, strict=True)]
+    )
+    scale = min(scaled[inside].std(), spread / (high - low) / 1.34 or np.inf)
+    width = max(0.9 * scale * draws.shape[1] ** -0.2, 1 / _DENSITY_POINTS)  # Silverman's rule of thumb
+    grid = (np.arange(_DENSITY_POINTS) + 0.5) / _DENSITY_POINTS
+    kernel = sum(np.exp(-0.5 * ((image[:, None] - grid) / width) ** 2) for image in (grid, -grid, 2 - grid))
+    heights = counts @ kernel / (draws.shape[1] * width * np.sqrt(2 * np.pi))
+    return low + grid * (high - low), heights / (high - low)
