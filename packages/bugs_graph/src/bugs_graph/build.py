@@ -38,9 +38,11 @@ def build_model(
     if scope.truncated_by_i and len(in_cycles(scope.store, scope.definitions, scope.draws)):
         scope = elaborate(program, program.model_block, data, False)  # only BUGS allows bounds in a cycle
     store = scope.store
+    _warn_of_cycles(scope)
     scope.definitions, factors = inline(store, scope.definitions, scope.factors)
     ranges = NodeRanges(store, scope.definitions, factors)
     scope.factors = [simplified(ranges, factor) for factor in factors]
+    notices += scope.warnings(ranges)
     requests = default_requests(store) if monitors is None else list(monitors)
     for name in map(requested_name, requests):
         if name in data.values and name not in store.variables:
@@ -51,12 +53,22 @@ def build_model(
     factors = [factor if factor.latent else merged(factor) for factor in scope.factors]
     factors, draws = separate_forward(store, scope.definitions, factors, scope.draws)
     definitions = Needs(store, [*scope.definitions, *draws]).of(factors, [monitored])
-    origin = Origin(scope.definitions, scope.factors, scope.starts)
+    origin = Origin(scope.definitions, scope.factors, scope.starts, scope.leads)
     model = Model(
-        store, definitions, factors, monitored, labels, [*notices, *dict.fromkeys(scope.notices)], origin
+        store, definitions, factors, monitored, labels, notices, origin
     )
     model.links.refuse_cycles()
     return model
+
+
+def _warn_of_cycles(scope: Scope) -> None:
+    """BUGS runs a node that is its own ancestor, but outside of bounds that is nearly always a slip."""
+    if not (draws := scope.recursive_draws):
+        return
+    try:
+        Links(scope.store, [*draws, *Needs(scope.store, scope.definitions).of(draws)]).refuse_cycles()
+    except BugsError as cycle:
+        scope.notice(f"{cycle.message}; the densities are simply multiplied, as in BUGS", cycle.span)
 
 
 def _unused_names(program: Program, data: Dataset) -> list[str]:
@@ -73,7 +85,7 @@ def _unused_names(program: Program, data: Dataset) -> list[str]:
 
 def _run_data_block(program: Program, data: Dataset, seed: int, notices: list[str]) -> Dataset:
     scope = elaborate(program, program.data_block, data, True)
-    notices += scope.notices
+    notices += scope.warnings(NodeRanges(scope.store, scope.definitions, scope.factors))
     if improper := [factor for factor in scope.factors if factor.latent and not factor.simulable]:
         raise BugsError(
             "a data block cannot draw from this distribution", improper[0].span, "use a proper one"

@@ -73,8 +73,10 @@ def _with_data(op: str, args: tuple[Expr, ...], data: np.ndarray) -> Expr:
 
 
 def _leaf(op: str, data: np.ndarray) -> Expr:
-    if data.ndim and data.size and data.flat[0] == data.flat[-1] and (data == data.flat[0]).all():
-        data = np.array(data.flat[0])
+    if data.ndim and data.size:
+        first = data.flat[0]
+        if np.isnan(data).all() if first != first else first == data.flat[-1] and (data == first).all():
+            data = np.array(first)
     return _with_data(op, (), data)
 
 

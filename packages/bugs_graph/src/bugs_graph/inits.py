@@ -70,12 +70,23 @@ def _draw_the_rest(model: Model, values: np.ndarray, free: np.ndarray, key: int)
         values[SPREAD], values[addresses] = spread, np.nan
         for _ in range(3 if links.unordered.any() else 1):
             run_routine(routine, 0)
-        tried.append((_log_density(model, values), values[addresses], spread))
+        density = _log_density(model, values)
+        if density == -np.inf and links.unordered.any():
+            _relax(links, values)
+            density = _log_density(model, values)
+        tried.append((density, values[addresses], spread))
         if len(tried) > 1 and _reasonable(tried[-2][0], tried[-1][0]):
             break
     best = max(density for density, _, _ in tried)
     density, values[addresses], values[SPREAD] = next((t for t in tried if _reasonable(t[0], best)), tried[0])
     return density
+
+
+def _relax(links: Links, values: np.ndarray) -> None:
+    """Nodes that bound each other fall into order if each is placed between its bounds again and again."""
+    routine = links.routine_of(values, links.unordered)
+    for _ in range(min(2000, 500_000 // int(links.unordered.sum()))):
+        run_routine(routine, 0)
 
 
 def _reasonable(density: float, best: float) -> bool:

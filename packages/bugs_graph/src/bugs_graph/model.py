@@ -14,11 +14,15 @@ from bugs_graph.store import DERIVED, RANDOM, Store
 
 @dataclass(eq=False)
 class Origin:
-    """The model with a factor row for every stochastic node, which starts and messages need."""
+    """The model with a factor row for every stochastic node, which starts and messages need.
+
+    `leads` tell where the data gave numbers that are not finite.
+    """
 
     definitions: list[Definition]
     factors: list[Factor]
     starts: list[Definition]
+    leads: list[str] = field(default_factory=list)
 
 
 @dataclass(eq=False)

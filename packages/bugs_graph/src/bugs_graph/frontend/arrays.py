@@ -7,6 +7,7 @@ from bugs_math.operation import OPERATIONS
 from bugs_math.terms import Formula
 
 from bugs_graph.expr import ONE, ZERO, Expr, apply, combine, const, pick, ref, row_leaves
+from bugs_graph.frontend.frames import MAX_ELEMENTS, check_size
 from bugs_graph.frontend.scope import Scope
 from bugs_graph.frontend.shaped import (
     ShapeError,
@@ -121,6 +122,7 @@ def matrix_product(scope: Scope, left: Value, right: Value) -> Value:
     if len(a.shape) != 2 or len(b.shape) != 2 or a.shape[1] != b.shape[0]:
         raise ShapeError(f"{describe_shape(left.shape)} cannot multiply {describe_shape(right.shape)}")
     shape = a.shape[: len(left.shape) > 1] + b.shape[1:][: len(right.shape) > 1]
+    check_size(max(a.rows, b.rows) * a.shape[0] * b.shape[1], MAX_ELEMENTS, "elements", scope.span)
     if a.shape[1] > UNROLL_BY_ROW or (a.fixed and b.fixed):
         return reshaped(scope.call("matmul", [a, b]), shape)
     row, column = np.indices((a.shape[0], b.shape[1])).reshape(2, *shape)

@@ -14,7 +14,7 @@ from bugs_graph.expr import const
 from bugs_graph.frontend.arrays import Formulas, joined, matrix_product, reduced
 from bugs_graph.frontend.checking import CHECKING
 from bugs_graph.frontend.frames import MAX_ELEMENTS, Ragged, check_size
-from bugs_graph.frontend.scope import Scope
+from bugs_graph.frontend.scope import Doubt, Scope
 from bugs_graph.frontend.shaped import (
     ShapeError,
     Value,
@@ -63,8 +63,10 @@ def _repeated(scope: Scope, value: Value, times: Value) -> Value:
 
 def _interpolated(scope: Scope, *values: Value) -> Value:
     x, grid, _ = values
-    if scope.dialect is None and not (x.fixed and grid.fixed and x.array.min() >= grid.array.min()):
-        scope.notice("below its grid, interp.lin extrapolates as in BUGS; --dialect jags holds the end value")
+    if scope.dialect is None and grid.size:
+        text = "below its grid, interp.lin extrapolates as in BUGS; --dialect jags holds the end value"
+        excess = elementwise("sub", [select(x, 0), select(grid, 0)]).expr
+        scope.doubts.append(Doubt(excess, lambda found: found.low < 0, text, scope.span))
     return scope.call(f"interp_lin_{scope.dialect or 'bugs'}", values)
 
 
@@ -132,6 +134,9 @@ def apply_function(scope: Scope, node: Call, values: Sequence[Value]) -> Value:
         return _joining("add", values)
     if name in FUNCTIONS:
         check_count(node, FUNCTIONS[name].arity, FUNCTIONS[name].arity)
+        if name == "trunc" and scope.dialect != "jags":
+            text = "trunc rounds a negative number towards zero, as in JAGS; the BUGS manual says down"
+            scope.doubts.append(Doubt(values[0].expr, lambda x: x.low < 0 and not x.whole, text, node.span))
         return formula_on(scope, FUNCTIONS[name].formula, values)
     if name in _ARRAY_FUNCTIONS:
         fewest, most, function = _ARRAY_FUNCTIONS[name]
@@ -148,6 +153,8 @@ def apply_function(scope: Scope, node: Call, values: Sequence[Value]) -> Value:
         distribution, writer = found
         leading = 0 if writer is distribution.function else 1
         count = leading + len(distribution.parameters)
+        if name in DISTRIBUTION_NAMES and len(values) == count - 1 and leading:
+            raise BugsError(f"'{name}' is a distribution", node.span, "write '~' before it, not '<-'")
         check_count(node, count, np.inf if distribution.variadic else count)
         if distribution.rank or any(distribution.ranks):
             ranks = (distribution.rank,) * leading + distribution.ranks

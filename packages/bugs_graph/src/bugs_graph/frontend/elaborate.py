@@ -1,5 +1,6 @@
 """A block of statements as pieces. Variables are taken in order of need, so that data fold as they go."""
 
+import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -95,12 +96,24 @@ def _claim(frames: Frames, waiting: dict[str, list[Relation]]) -> list[Claim]:
                 del waiting[name]
             except NotSized as error:
                 failure = failure or error
-        if failure and len(waiting) == before:
+        if failure and len(waiting) == before and not _fix_early(frames.scope, claims):
             bare = {name for name, listed in waiting.items() if listed[0].statement.target.indices is None}
             if bare <= scalars:
                 raise failure
             scalars |= bare  # a cycle of bare names, which is reported as such later
     return claims
+
+
+def _fix_early(scope: Scope, claims: Sequence[Claim]) -> bool:
+    """Compute what already follows from the data, as a loop limit may. Returns whether anything did."""
+    size, first = scope.store.size, len(scope.definitions)
+    before = np.count_nonzero(scope.store.state == FIXED)
+    for statement, frame, addresses in claims:
+        if isinstance(statement, Deterministic) and (scope.store.state[addresses] != FIXED).any():
+            with contextlib.suppress(NotSized):
+                _assign(scope, statement, frame, addresses)
+    del scope.definitions[first:]
+    return bool(np.count_nonzero(scope.store.state[:size] == FIXED) > before)
 
 
 def _define(scope: Scope, claims: Sequence[Claim], recursive: bool) -> None:
@@ -123,7 +136,10 @@ def _define(scope: Scope, claims: Sequence[Claim], recursive: bool) -> None:
                 "that is allowed only if the '<-' uses nothing but data; otherwise use two names",
             )
         if addresses.size:
+            before = len(scope.draws)
             relate(scope, statement, frame, addresses)
+            if recursive and not statement.bounds and statement.distribution.function != "dunif":
+                scope.recursive_draws += scope.draws[before:]
 
 
 def _assign(scope: Scope, statement: Deterministic, frame: Frame, addresses: np.ndarray) -> None:

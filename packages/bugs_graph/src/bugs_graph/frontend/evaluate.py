@@ -11,9 +11,10 @@ from bugs_graph.frontend.calls import apply_function, check_count, reads_arrays
 from bugs_graph.frontend.checking import CHECKING, check_node
 from bugs_graph.frontend.frames import MAX_ELEMENTS, Frame, Ragged, by_length, check_size
 from bugs_graph.frontend.names import names_in
-from bugs_graph.frontend.scope import Scope
+from bugs_graph.frontend.scope import Doubt, Scope
 from bugs_graph.frontend.shaped import ShapeError, Value, describe_shape, fixed, reshaped, with_rank
 from bugs_graph.links import MAX_LINKS, too_many_links
+from bugs_graph.ranges import Interval
 from bugs_graph.rows import equal_rows
 from bugs_graph.store import UNDEFINED, Variable
 
@@ -21,7 +22,7 @@ SIZES = ("length", "dim")
 
 
 class NotSized(BugsError):
-    """A variable was read before its size was known. Another order of the statements may succeed."""
+    """A size or a fixed value was needed before it was known. Another order of the statements may succeed."""
 
 
 def evaluate(scope: Scope, node: Expression, frame: Frame) -> Value:
@@ -31,9 +32,9 @@ def evaluate(scope: Scope, node: Expression, frame: Frame) -> Value:
         return _name(scope, node, frame)
     if isinstance(node, Range):
         low, lengths = range_limits(scope, node, frame)
+        check_size(lengths.sum(), MAX_ELEMENTS, "elements", node.span)
         if np.ptp(lengths):
             raise Ragged(lengths)
-        check_size(len(low) * float(lengths[0]), MAX_ELEMENTS, "elements", node.span)
         return fixed(low[:, None] + np.arange(lengths[0]))
     try:
         return _projected(scope, node, frame) if reads_arrays(node) else _call(scope, node, frame)
@@ -45,7 +46,7 @@ def known_numbers(scope: Scope, node: Expression, frame: Frame, what: str) -> np
     """A value that has to follow from the data. It has a row for each of the frame's, or one for all."""
     value = evaluate(scope, node, frame)
     if not value.fixed:
-        raise BugsError(
+        raise NotSized(
             f"{what} must be fixed by the data, but '{node.span.text}' is not",
             node.span,
             "give it in the data; for a random limit, run over all elements and multiply by step(...)",
@@ -81,12 +82,15 @@ def _bad_number(
     first = np.unravel_index(bad.argmax(), bad.shape)
     row, value = int(first[0]), f"{numbers[first]:.15g}"
     hint, fact = "check the loop limits, and the sizes of the arrays in the data", f"it is {value}"
+    if isinstance(node, Name) and not node.indices and list(frame.counters) == [node.name]:
+        return BugsError(f"{rule}, but {node.name} is {value}", node.span, hint)
     if not isinstance(node, Number):
         verb = "is" if numbers[0].size == 1 else "includes"
         fact = f"{element_text(scope, node, frame, row)} {verb} {value}"
     given = [(x.name, scope.data.spans[x.name]) for x in names_in(node) if x.name in scope.data.values]
     if given:
-        hint = f"check {given[0][0]}, which is given at {given[0][1]}; indices start at 1"
+        hint = f"check {given[0][0]}, which is given at {given[0][1]}"
+        hint += "; indices start at 1" * bool(numbers[first] < 1)
     return BugsError(f"{rule}, but {fact}{frame.when(row)}", node.span, hint)
 
 
@@ -167,6 +171,17 @@ def checked_index(
     return numbers.astype(np.int64) - 1
 
 
+def _may_leave(value: Expr, index: Expression, name: str, extent: int) -> Doubt:
+    def arises(found: Interval) -> bool:
+        return found.whole and found.low > -math.inf and (found.low < 1 or found.high > extent)
+
+    text = (
+        f"this index of '{name}' may fall outside 1 to {extent}; "
+        "such values are impossible for the data, and give NaN in derived values"
+    )
+    return Doubt(value, arises, text, index.span)
+
+
 def _locate(scope: Scope, node: Name, frame: Frame) -> tuple[Variable, np.ndarray, Expr, np.ndarray]:
     """The offsets that the fixed indices give, what the random ones add, and all that they could add."""
     variable = find_variable(scope, node)
@@ -183,6 +198,7 @@ def _locate(scope: Scope, node: Name, frame: Frame) -> tuple[Variable, np.ndarra
         else:
             stride = math.prod(shape[axis + 1 :])
             indices.append(np.zeros(1, np.int64))
+            scope.doubts.append(_may_leave(value.expr, index, node.name, extent))
             jump = jump + apply("position", with_rank(value, 0).expr, extent) * stride
             jumps = (jumps[:, None] + stride * np.arange(extent)).ravel()
     rows = max(map(len, indices), default=1)
@@ -242,7 +258,9 @@ def _call(scope: Scope, node: Call, frame: Frame) -> Value:
     else:
         values = [evaluate(scope, argument, frame) for argument in node.arguments]
     if node.function not in CHECKING:
-        return apply_function(scope, node, values)
+        result = apply_function(scope, node, values)
+        _note_if_undefined(scope, node, frame, values, result)
+        return result
     check_count(node, CHECKING[node.function], CHECKING[node.function])
     nodes = np.zeros(frame.rows, np.int32)  # no stochastic node has the address 0
     if isinstance(first, Name) and first.name in scope.defined_names:
@@ -250,6 +268,17 @@ def _call(scope: Scope, node: Call, frame: Frame) -> Value:
         if jump is ZERO:
             nodes = np.broadcast_to(variable.base + offsets, (frame.rows, *offsets.shape[1:]))
     return check_node(scope, node, nodes, values)
+
+
+def _note_if_undefined(scope: Scope, node: Call, frame: Frame, values: list[Value], result: Value) -> None:
+    """Such a number is often harmless, as in `0 * log(0)`. If a node proves impossible, it is a lead."""
+    if not result.fixed or (finite := np.isfinite(result.expr.data)).all():
+        return
+    if all(value.fixed and np.isfinite(value.expr.data).all() for value in values):
+        first = np.unravel_index(finite.argmin(), finite.shape)
+        what = "undefined" if np.isnan(result.expr.data[first]) else "infinite"
+        text = " ".join(node.span.text.split())
+        scope.leads.append(f"{text} is {what} at {node.span}{frame.when(int(first[0]) if first else 0)}")
 
 
 def _projected(scope: Scope, node: Call, frame: Frame) -> Value:

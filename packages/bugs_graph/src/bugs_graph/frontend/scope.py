@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from bugs_lang import Dataset, Span
 from bugs_lang.syntax import Dialect
 from bugs_math.operation import ARRAY_OPERATIONS
 
-from bugs_graph.expr import ref
+from bugs_graph.expr import Expr, ref
 from bugs_graph.frontend.frames import MAX_ELEMENTS, check_size
 from bugs_graph.frontend.shaped import ShapeError, Value, fixed, flattened, with_rank
 from bugs_graph.pieces import Definition, Factor, Role
+from bugs_graph.ranges import Interval, Ranges
 from bugs_graph.rows import equal_rows
 from bugs_graph.store import DERIVED, FIXED, Store
 
@@ -22,12 +23,27 @@ if TYPE_CHECKING:
     from bugs_graph.frontend.laws import Law
 
 
+class Notice(NamedTuple):
+    text: str
+    span: Span
+
+
+class Doubt(NamedTuple):
+    """A warning that is due if the range of `expr`, which is known only at the end, gives cause."""
+
+    expr: Expr
+    arises: Callable[[Interval], bool]
+    text: str
+    span: Span
+
+
 @dataclass(eq=False)
 class Scope:
     """`draws` simulate the latent nodes, and `starts` give them starting values; neither is in use yet.
 
     `simplexes` holds the addresses of Dirichlet nodes, a row for each. `span` is the current statement.
-    `claimed` names the variables whose elements have been given to their statements.
+    `claimed` names the variables whose elements have been given to their statements. `leads` tell where the
+    data gave numbers that are not finite. `recursive_draws` are those of unbounded nodes in recursions.
     """
 
     data: Dataset
@@ -44,10 +60,21 @@ class Scope:
     starts: list[Definition] = field(default_factory=list)
     laws: list[Law] = field(default_factory=list)
     simplexes: list[np.ndarray] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    leads: list[str] = field(default_factory=list)
+    recursive_draws: list[Definition] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
     def notice(self, text: str, span: Span | None = None) -> None:
-        self.notices.append(f"{span or self.span}: warning: {text}")
+        self.notices.append(Notice(text, span or self.span))
+
+    def warnings(self, ranges: Ranges) -> list[str]:
+        """The notices and the doubts that arise. Each text is given once, at its first place."""
+        due = [Notice(x.text, x.span) for x in self.doubts if x.arises(ranges(x.expr))]
+        places: dict[str, Span] = {}
+        for text, span in sorted([*self.notices, *due], key=lambda notice: notice.span.start):
+            places.setdefault(text, span)
+        return [f"{span}: warning: {text}" for text, span in places.items()]
 
     def read(self, addresses: np.ndarray) -> Value:
         """The values at addresses that have a leading axis for rows."""

@@ -20,6 +20,7 @@ from bugs_graph.store import DERIVED, FIXED
 
 _MAY_BE_PARTLY_OBSERVED = ("dmnorm", "dmnorm.vcov", "dmt")
 _MOST_SUMMANDS = 600
+_DHYPER = "dhyper is read as in BUGS, (n1, m1, N, psi); --dialect jags reads (n1, n2, m1, psi)"
 
 
 def distribution_of(scope: Scope, statement: Stochastic) -> Distribution:
@@ -36,6 +37,8 @@ def distribution_of(scope: Scope, statement: Stochastic) -> Distribution:
 def relate(scope: Scope, statement: Stochastic, frame: Frame, members: np.ndarray) -> None:
     """Add the factors of these nodes. `members` has an axis for rows, then those of the target."""
     distribution = distribution_of(scope, statement)
+    if distribution.name == "dhyper" and scope.dialect is None:
+        scope.notice(_DHYPER, statement.distribution.span)
     if distribution.key == "dloglik":
         scope.store.fix(members[scope.store.state[members] != FIXED], 0.0)
     known = (scope.store.state[members] == FIXED).reshape(len(members), -1)
@@ -81,9 +84,11 @@ def _law(
     try:
         shape = distribution.shape(*(argument.shape for argument in arguments))
     except ValueError as error:
-        raise BugsError(
-            f"in {call.function}, {error}", call.span, "check the arguments and their indices"
-        ) from None
+        message = f"in {call.function}, {error}"
+        if not distribution.accepts(len(arguments)):
+            listed = ", ".join(distribution.parameters)
+            message = f"{call.function} takes the arguments ({listed}), but has {len(arguments)} here"
+        raise BugsError(message, call.span, "check the arguments and their indices") from None
     if squeezed(shape) != squeezed(members.shape[1:]):
         raise BugsError(
             f"{scope.store.block_label(members[0].ravel())} is {describe_shape(members.shape[1:])}, "
@@ -143,6 +148,8 @@ def _impossible(scope: Scope, law: Law, complaint: str) -> BugsError:
         subject += f" = {_numbers(store.values[members])}"
         if (variable := store.variable_at(int(members[0]))) and variable.given_at:
             hint = f"check {variable.name}, which is given at {variable.given_at}, and the arguments here"
+    if law.distribution.name == "dhyper" and scope.dialect is None:
+        hint = _DHYPER
     named = zip(law.distribution.parameters, law.arguments, strict=False)
     facts = ", ".join(f"{name} = {_numbers(value.array)}" for name, value in named if value.fixed)
     return BugsError(f"{subject} is impossible: {complaint}{f' ({facts})' * bool(facts)}", scope.span, hint)

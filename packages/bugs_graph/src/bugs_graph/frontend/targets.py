@@ -216,7 +216,7 @@ def _mark(scope: Scope, variable: Variable, claims: Sequence[Claim]) -> None:
         again = owner[offsets] >= 0
         earlier = claims[owner[offsets[again.argmax()]]].statement if again.any() else statement
         if not again.any():
-            owner[offsets] = np.arange(len(offsets))
+            owner[offsets[::-1]] = np.arange(len(offsets))[::-1]
             again = owner[offsets] != np.arange(len(offsets))
         owner[offsets] = number
         if again.any():

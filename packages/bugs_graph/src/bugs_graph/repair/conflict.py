@@ -4,6 +4,7 @@ import numpy as np
 from bugs_lang import BugsError
 
 from bugs_graph.expr import reads, walk
+from bugs_graph.model import Model
 from bugs_graph.pieces import Factor
 from bugs_graph.repair.landscape import Landscape
 from bugs_graph.store import Store
@@ -12,10 +13,10 @@ from bugs_graph.tape import evaluate
 _MOST_SHOWN = 6
 
 
-def conflict(store: Store, land: Landscape, row: int) -> BugsError:
+def conflict(model: Model, land: Landscape, row: int) -> BugsError:
     """Names the node, the cause and the unknown parents, the most numerous kind first."""
-    factor, place = land.links.locate(row)
-    assert isinstance(factor, Factor)
+    store, (factor, place) = model.store, land.links.locate(row)
+    assert isinstance(factor, Factor) and model.origin
     factor = factor.take(np.array([place]))
     nodes = land.nodes_of(np.array([row]))[1]
     parents = [land.links.locate(int(node)) for node in nodes[nodes != row][:1000]]
@@ -30,6 +31,9 @@ def conflict(store: Store, land: Landscape, row: int) -> BugsError:
             f"no possible starting state was found; check the data{origin} and the priors of the parents, "
             "or give initial values that fit"
         )
+    numbers = [x.data for x in walk([factor.density]) if x.op == "const"]
+    if model.origin.leads and not np.isfinite(numbers).all():
+        hint = f"check the data: {'; '.join(model.origin.leads[:3])}"
     cause = _cause(land, factor, land.density[row])
     subject = _shown(store, land, factor.members[0])
     return BugsError(f"{subject} is impossible: {cause}{given}", factor.span, hint)

@@ -29,7 +29,7 @@ class Repair:
     """Changes `values` in place."""
 
     def __init__(self, model: Model, values: np.ndarray, key: int) -> None:
-        self.store, self.values, self.random = model.store, values, np.random.default_rng(key)
+        self.model, self.values, self.random = model, values, np.random.default_rng(key)
         land = self.land = Landscape(model, values)
         self.discrete = np.array([DISTRIBUTIONS[factor.distribution].discrete for factor in land.factors])
         self._everything = land.routines()
@@ -53,6 +53,7 @@ class Repair:
         """Change only the `free` addresses. On failure, `conflict` says what stood in the way."""
         land = self.land
         self._begin(free, 1.0)
+        self._try_sorting()
         fewest, lowest, progress_at = (np.inf, np.inf), np.inf, 0.0
         while len(bad := np.flatnonzero(~np.isfinite(land.density))):
             if (counts := (len(bad), land.latent[bad].sum())) < fewest:
@@ -71,6 +72,31 @@ class Repair:
         self._keep()
         return True
 
+    def _try_sorting(self) -> None:
+        """Cut points and dates must be in order, which moves of one node at a time reach only slowly."""
+        land = self.land
+        if not (fewest := self._bad()):
+            return
+        suspects = self._suspects(np.flatnonzero(~np.isfinite(land.density)))[0]
+        marked = np.zeros(land.links.count + 1, bool)
+        marked[suspects] = ~self.discrete[land.factor_of(suspects)]
+        for variable in self.model.store.variables.values():
+            window = slice(variable.base, variable.base + variable.size)
+            if variable.base < 0 or variable.size < 3 or not marked[land.links.writer[window]].any():
+                continue
+            addresses = variable.base + np.flatnonzero(self.free[window])
+            best, line = land.values[addresses], (addresses - variable.base) // variable.shape[-1]
+            for new in [best[np.lexsort((sign * best, line))] for sign in (1, -1)]:
+                land.values[addresses] = new
+                _run(self._everything)
+                if 2 * self._bad() < fewest:
+                    best, fewest = new, self._bad()
+            land.values[addresses] = best
+        _run(self._everything)
+
+    def _bad(self) -> int:
+        return int(np.count_nonzero(~np.isfinite(self.land.density)))
+
     def soften(self, free: np.ndarray) -> None:
         """From a possible state, spend a little work on the rows whose density is absurdly low."""
         self._begin(free, 1e12)
@@ -82,7 +108,7 @@ class Repair:
 
     def conflict(self) -> BugsError:
         self._begin(self.free, 1.0)
-        return conflict(self.store, self.land, self._culprit)
+        return conflict(self.model, self.land, self._culprit)
 
     def _suspects(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The movable nodes that these rows read, and the rows that read none."""
@@ -110,7 +136,8 @@ class Repair:
         number = options[np.argmin(self.spent[options] + ~self.discrete[options])]
         work, moved = self._improve(number, self.random.permutation(suspects[which == number]), wander)
         self.work += work
-        self.idle[number] = 0 if moved else min(self.idle[number] + 1, 6)
+        self.idle[number] = 0 if moved else min(self.idle[number] + 1, 2 if self.discrete[number] else 5)
+        self.spent = np.maximum(self.spent, self.spent[number])  # time spent out of the queue earns no credit
         self.spent[number] += work * 2 ** self.idle[number] * (1 if self.discrete[number] else 3)
 
     def _apart(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

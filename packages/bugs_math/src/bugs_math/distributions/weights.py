@@ -93,7 +93,7 @@ def draw_multinomial(dims: Ints, inputs: Floats, outputs: Floats, work: Floats) 
     left = inputs[1 + count] if inputs[1 + count] % 1.0 == 0.0 else math.nan
     _shares_of_rest(shifted(inputs, 1), outputs, count)
     for i in range(count):
-        outputs[i] = binomial(stream, outputs[i], left)
+        outputs[i] = 0.0 if left == 0.0 else binomial(stream, outputs[i], left)
         left -= outputs[i]
 
 

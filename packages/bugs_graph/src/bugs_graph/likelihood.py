@@ -1,0 +1,154 @@
+"""The log likelihood of each observed node, as a function of its stochastic parents, and a state by name."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from bugs_math.distributions import DISTRIBUTIONS
+from bugs_math.jit import kernel
+from bugs_math.structs import Floats, Indices, Struct, call
+
+from bugs_graph.expr import ZERO
+from bugs_graph.image import pack_model, unpack_model
+from bugs_graph.inline import Needs
+from bugs_graph.links import Links
+from bugs_graph.model import Model
+from bugs_graph.pieces import Definition, Factor
+from bugs_graph.store import DERIVED, FIXED, RANDOM, UNDEFINED, Store
+from bugs_graph.tape import padded
+from bugs_graph.tape_kernels import Routine, run_routine
+
+
+class Observed(NamedTuple):
+    """An observed variable. `values` has its shape, with NaN where it is missing or censored.
+
+    Its nodes are these `columns` of the pointwise log likelihood, and `offsets` has the place in
+    `values.flat` of each node's first element. `discrete_parents` rules out plugging in posterior means.
+    """
+
+    name: str
+    values: np.ndarray
+    columns: slice
+    offsets: np.ndarray
+    discrete_parents: bool
+
+
+class _Job(Struct):
+    values: Floats
+    parents: Indices
+    inputs: int
+    terms: Floats
+    outputs: int
+    routine: Routine
+    run_routine: int
+
+
+@kernel
+def _evaluate(job: _Job, draws: Floats, count: int, out: Floats) -> None:
+    for draw in range(count):
+        for k in range(job.inputs):
+            job.values[job.parents[k]] = draws[draw * job.inputs + k]
+        call(job.run_routine, job.routine, 0)
+        for k in range(job.outputs):
+            out[draw * job.outputs + k] = job.terms[k]
+
+
+@dataclass(eq=False)
+class Likelihood:
+    """Computes `size` terms, the last values of `model`, from the values at the addresses `parents`."""
+
+    model: Model
+    parents: np.ndarray
+    size: int
+    _job: _Job | None = None
+
+    def __call__(self, draws: np.ndarray) -> np.ndarray:
+        """From (draw, parent) to (draw, observed node)."""
+        if self._job is None:
+            values, links = padded(self.model.store.values), self.model.links
+            self._job = _Job(
+                values=values,
+                parents=np.array(self.parents, np.int32),
+                inputs=len(self.parents),
+                terms=values[self.model.store.size - self.size :],
+                outputs=self.size,
+                routine=links.routine_of(values, links.computed),
+                run_routine=run_routine.address,
+            )
+        out = np.empty((len(draws), self.size))
+        _evaluate(self._job, np.ascontiguousarray(draws, np.float64), len(draws), out)
+        return out
+
+    def pack(self) -> dict[str, Any]:
+        return {"model": pack_model(self.model), "parents": self.parents, "size": self.size}
+
+    @classmethod
+    def unpack(cls, image: dict[str, Any]) -> "Likelihood":
+        return cls(unpack_model(image["model"]), image["parents"], image["size"])
+
+
+def likelihood_of(model: Model) -> tuple[Likelihood, list[Observed]]:
+    """Constants are included, and a censored node counts with the probability of its interval."""
+    assert model.origin, "only the process that built the model has every node"
+    seen = [f for f in model.origin.factors if not f.latent or f.evidence is not ZERO]
+    first_members = np.concatenate([np.zeros(0, np.int32), *(factor.members[:, 0] for factor in seen)])
+    order = np.argsort(first_members, kind="stable")
+    store = Store.holding(
+        np.append(model.store.values, np.zeros(len(order))),
+        np.append(model.store.state, np.full(len(order), DERIVED, np.int8)),
+    )
+    targets = np.empty(len(order), np.int32)
+    targets[order] = np.arange(model.store.size, store.size)
+    parts = np.split(targets[:, None], np.cumsum([len(factor) for factor in seen]))
+    terms = [Definition(part, f.span, f.evidence) for f, part in zip(seen, parts, strict=False)]
+    definitions = [*Needs(store, model.origin.definitions).of(terms), *terms]
+    links = Links(store, definitions, [factor for factor in model.origin.factors if factor.latent])
+
+    observed, is_parent = [], np.zeros(model.store.size, bool)
+    for variable in (v for v in model.store.variables.values() if v.base >= 0):
+        window = slice(variable.base, variable.base + variable.size)
+        start, stop = np.searchsorted(first_members, [window.start, window.stop], sorter=order).tolist()
+        if start < stop:
+            own = links.writer[model.store.size + start : model.store.size + stop]
+            discrete = _mark_parents(links, own, is_parent)
+            values = np.where(store.state[window] == FIXED, store.values[window], np.nan)
+            offsets = first_members[order[start:stop]] - variable.base
+            observed.append(
+                Observed(variable.name, values.reshape(variable.shape), slice(start, stop), offsets, discrete)
+            )
+    parents = np.flatnonzero(is_parent & (model.store.state == RANDOM)).astype(np.int32)
+    return Likelihood(Model(store, definitions, [], parents[:0], []), parents, len(order)), observed
+
+
+def _mark_parents(links: Links, vertices: np.ndarray, is_parent: np.ndarray) -> bool:
+    """Mark the stochastic nodes that the vertices read, and say whether any is discrete."""
+    reached = np.split(links.closure(links.parents, vertices, links.computed), links.piece_start[1:])
+    discrete = False
+    for piece, rows in zip(links.pieces, reached, strict=False):
+        if isinstance(piece, Factor) and rows.any():
+            is_parent[piece.members[rows]] = True
+            discrete |= bool(DISTRIBUTIONS[piece.distribution].discrete)
+    return discrete
+
+
+def named_values(model: Model, state: np.ndarray, everything: bool = False) -> dict[str, np.ndarray]:
+    """The sampled nodes in a chain's `state`, by variable, with NaN for all other elements.
+
+    `everything` adds the data and the derived nodes. Nodes that are only simulated stay NaN.
+    """
+    assert model.origin, "only the process that built the model has every node"
+    store, sampled = model.store, np.zeros(model.store.size, bool)
+    for factor in model.factors:
+        sampled[factor.members] |= factor.latent
+    sampled &= store.state == RANDOM
+    values = padded(store.values if everything else np.full(store.size, np.nan))
+    values[np.flatnonzero(sampled)] = state[np.flatnonzero(sampled)]
+    if everything and model.origin.definitions:
+        links = Links(store, model.origin.definitions)
+        run_routine(links.routine_of(values, links.computed), 0)
+    shown = store.state != UNDEFINED if everything else sampled
+    return {
+        v.name: values[v.base : v.base + v.size].reshape(v.shape).copy()
+        for v in store.variables.values()
+        if v.base >= 0 and shown[v.base : v.base + v.size].any()
+    }
