@@ -65,17 +65,18 @@ def _axis(columns: list[np.ndarray], most: int, margin: float, whole: bool) -> A
     if high - low <= max(1e-13 * abs(high), 1 / LARGEST):
         return Axis(low - max(abs(low), 1), high + max(abs(high), 1), {low: f"{low + 0:.8g}"})
     low, high = low - margin * (high - low), high + margin * (high - low)
-    while True:
-        ticks = _ticks(low, high, most, whole)
-        if most <= 2 or len(ticks) * max(map(len, ticks.values()), default=0) <= 7 * most:
-            return Axis(low, high, ticks)
-        most -= 1  # long numbers need more room
+    choices = [_ticks(low, high, count, whole) for count in range(most + 2, 1, -1)]
+    choices = [ticks for ticks in choices if len(ticks) > 1] or choices
+    fitting = (
+        ticks for ticks in choices if sum(max(6, len(name) + 3) for name in ticks.values()) <= 9 * most
+    )
+    return Axis(low, high, next(fitting, choices[-1]))
 
 
 def _ticks(low: float, high: float, most: int, whole: bool) -> dict[float, str]:
     rough = max((high - low) / most, whole)
     power = math.floor(math.log10(rough))
-    factor = next(factor for factor in (1, 2, 5, 10) if factor * 10.0**power >= 0.85 * rough)
+    factor = next(factor for factor in (1, 2, 5, 10) if factor * 10.0**power >= rough)
     step, power = factor * 10.0**power, power + (factor == 10)
     magnitude = math.floor(math.log10(max(abs(low), abs(high))))
     form = f",.{max(0, -power)}f" if -5 < magnitude < 8 else f".{max(1, magnitude - power + 1)}g"

@@ -59,7 +59,7 @@ def _draw(chart: Chart, panel: Any, width: int, height: int) -> None:
         else:
             form = {"line": "-", "dashed": "--", "dots": "o"}[mark.style]
             panel.plot(x, y, form, color=mark.colour, alpha=mark.opacity, lw=thickness, ms=thickness, mew=0)
-    across, up = chart.axes(max(3, width // 80), max(3, height // 45))
+    across, up = chart.axes(max(3, width // 80), max(3, height // 40))
     panel.set_xticks(list(across.ticks), list(across.ticks.values()))
     panel.set_yticks(list(up.ticks), list(up.ticks.values()))
     panel.set(xlim=across[:2], ylim=up[:2], xlabel=chart.x_label, ylabel=chart.y_label, axisbelow=True)

@@ -49,14 +49,14 @@ def _path(mark: Mark, x: np.ndarray, y: np.ndarray) -> str:
 def _key(key: dict[str, str], right: float, y: float) -> str:
     parts = []
     for name, colour in reversed(key.items()):
-        right -= 5.6 * len(name) + 18
+        right -= _LETTER * len(name) + 22
         parts.append(f'<rect x="{right + 4:.0f}" y="{y - 5}" width="10" height="3" fill="{colour}"/>')
         parts.append(_text(right + 17, y, name, "start"))
     return "".join(parts)
 
 
 def _content(chart: Chart, width: int, height: int) -> str:
-    across, up = chart.axes(max(3, width // 80), max(3, height // 45))
+    across, up = chart.axes(max(3, width // 80), max(3, height // 40))
     left = max(40, 14 + _LETTER * max(map(len, up.ticks.values()), default=0)) + 14 * bool(chart.y_label)
     right, bottom = width - _RIGHT, height - _BOTTOM
 
@@ -64,7 +64,7 @@ def _content(chart: Chart, width: int, height: int) -> str:
         axis, start, end = (up, bottom, _TOP) if vertical else (across, left, right)
         return start + (drawable(np.asarray(values)) - axis.low) / (axis.high - axis.low) * (end - start)
 
-    title = shorten(chart.title, max(16, int(right - left - 55 * len(chart.key)) // 7))
+    title = shorten(chart.title, max(16, int(right - left) // 8))
     parts = [_text(left, 17, title, "start", f' font-size="13" font-weight="600" fill="{INK}"')]
     lines = [f"M{left:.0f} {bottom}H{right}"]
     for value, name in up.ticks.items():
@@ -85,7 +85,7 @@ def _content(chart: Chart, width: int, height: int) -> str:
     parts.append(
         f'<g transform="scale({1 / _TENTHS})" stroke-linecap="round" stroke-linejoin="round">{paths}</g>'
     )
-    return "".join(parts) + _key(chart.key, right, 17)
+    return "".join(parts) + _key(chart.key, right, bottom - 12)
 
 
 def chart_svg(chart: Chart, width: int, height: int) -> str:
@@ -102,7 +102,7 @@ def sheet_svg(
     whole = columns * width, top + -(-len(charts) // columns) * height
     parts = ['<rect width="100%" height="100%" fill="#fff"/>']
     parts.append(_text(14, 24, heading, "start", f' font-size="14" fill="{INK}"'))
-    parts.append(_key(key, 10 + sum(5.6 * len(name) + 18 for name in key), 45))
+    parts.append(_key(key, 10 + sum(_LETTER * len(name) + 22 for name in key), 45))
     for number, chart in enumerate(charts):
         row, column = divmod(number, columns)
         content = _content(chart, width, height)

@@ -1,0 +1,84 @@
+"""The parts of a report that describe the model: its diagram, its text and its schedule."""
+
+import re
+from html import escape
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+from bugs_lang import BugsError, Dataset, Source, parse_model
+from bugs_lang.syntax import Program
+from bugs_mpi.errors import RunError
+from bugs_results import Run
+from bugs_results.report import Section
+
+from parabugs.diagram import diagram_html
+
+_COMMENT = re.compile(r"(#[^\n]*|/\*.*?(?:\*/|\Z))", re.DOTALL)
+
+
+def describe_model(run: Run) -> tuple[str | None, dict[str, str], list[Section]]:
+    """A title, facts and sections. What cannot be rebuilt is left out, with the reason: the draws stand."""
+    settings = run.settings
+    facts = {
+        name: f"{settings[key]:,}"
+        for name, key in (("Burn-in", "burnin"), ("Cores", "cores"))
+        if isinstance(settings.get(key), int)
+    }
+    if "seed" in settings:
+        facts["Seed"] = str(settings["seed"])
+    if isinstance(files := settings.get("data"), list) and files:
+        facts["Data"] = ", ".join(PurePath(str(file)).name for file in files)
+    title = PurePath(str(settings.get("model") or "")).name or None
+    try:
+        text = (run.folder / "model.txt").read_text("utf-8", errors="replace")
+    except OSError:
+        return title, facts, []
+    sections = {"Diagram": "", "Model": _listing(text), "Schedule": ""}
+    try:
+        inputs, data = _stored_inputs(run)
+        program = parse_model(Source(*inputs["source"]), inputs["dialect"], data.dialect)
+        sections["Diagram"] = diagram_html(
+            program, [n for n, v in data.values.items() if not np.isnan(v).all()]
+        )
+        sections["Schedule"] = _schedule(run, program, data, inputs["seed"])
+    except (BugsError, RunError) as error:
+        reason = f'<p>This could not be worked out from the run folder.</p><pre class="card">{escape(str(error))}</pre>'
+        sections = {name: html or reason for name, html in sections.items()}
+    return title, facts, [Section(*section) for section in sections.items()]
+
+
+def _stored_inputs(run: Run) -> tuple[dict[str, Any], Dataset]:
+    from bugs_mpi.saving import unpack_data
+    from bugs_mpi.stored import read_stored
+
+    inputs = read_stored(run.folder / "inputs.bin")
+    return inputs, unpack_data(inputs["data"])
+
+
+def _listing(text: str) -> str:
+    pieces = (
+        f'<span class="comment">{escape(piece)}</span>' if number % 2 else escape(piece)
+        for number, piece in enumerate(_COMMENT.split(text.strip("\n")))
+    )
+    return f'<p>The model as it was when the run began.</p><pre class="card">{"".join(pieces)}</pre>'
+
+
+def _schedule(run: Run, program: Program, data: Dataset, seed: int) -> str:
+    from bugs_graph import build_model
+    from bugs_mpi.console import plural
+    from bugs_mpi.machine import team_sizes
+    from bugs_mpi.planning import Options
+    from bugs_mpi.schedule_text import schedule_text
+
+    settings = run.settings
+    cores = max(team_sizes(run.chains, settings.get("cores") or 1))
+    options = Options(
+        bool(settings.get("always_split")), bool(settings.get("plain")), tuple(settings.get("sampler") or ())
+    )
+    model = build_model(program, data, settings.get("monitor"), seed=seed)
+    text = schedule_text(model, cores, paper=False, tsv=False, options=options).rstrip()
+    return (
+        f"<p>How the unknown nodes are updated in each sweep of a chain on {plural(cores, 'core')}. "
+        f'You do not need this to read the results.</p><pre class="card">{escape(text)}</pre>'
+    )
