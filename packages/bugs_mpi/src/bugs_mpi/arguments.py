@@ -140,7 +140,14 @@ def _add_schedule(parser: argparse.ArgumentParser) -> None:
 
 
 class Command(NamedTuple):
-    """`add_arguments` fills a parser. `action` names the function, as "module:name", that takes them."""
+    """`add_arguments` fills a parser. `action` names the function, as "module:name", that takes them.
+
+    A package above this one adds its commands by extending the table, and nothing is imported until one runs:
+
+        commands = COMMANDS | {"script": Command("Run a script.", add_script, "parabugs.script.command:main")}
+
+    An action reports a mistake by raising `BugsError`, `ResultsError` or `RunError`.
+    """
 
     summary: str
     add_arguments: Callable[[argparse.ArgumentParser], None]

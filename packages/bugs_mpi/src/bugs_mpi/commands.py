@@ -76,24 +76,24 @@ def run(arguments: argparse.Namespace) -> None:
             "lower --burnin, --samples or --thin",
         )
     with contextlib.ExitStack() as stack:
-        session, labels, text = _prepare(arguments, chains, sweeps, console, stack)
-        settings = {name: getattr(arguments, name) for name in _RECORDED} | {"cores": session.cores}
-        with _writing(arguments, labels, chains, settings) as (folder, writer):
-            writer.keep_text("model.txt", text)
+        fit = _prepare(arguments, chains, sweeps, console, stack)
+        settings = {name: getattr(arguments, name) for name in _RECORDED} | {"cores": fit.cores}
+        with _writing(arguments, fit.labels, chains, settings) as (folder, writer):
+            writer.keep_text("model.txt", fit.program.source.text)
             console.note(
                 f"Running {plural(chains, 'chain')} of {plural(sweeps, 'sweep')} on "
-                f"{plural(session.cores, 'core')}, with seed {arguments.seed}."
+                f"{plural(fit.cores, 'core')}, with seed {arguments.seed}."
             )
             with console.progress(chains, arguments.burnin, sweeps):
-                session.advance(arguments.burnin)
-                session.sample(arguments.samples, arguments.thin, writer.append)
+                fit.advance(arguments.burnin)
+                fit.sample(arguments.samples, arguments.thin, writer.append)
     _summarise(folder, arguments.coda, console)
     console.note(f"Finished in {duration(time.monotonic() - started)}. The draws are in {folder}")
 
 
 def _prepare(
     arguments: argparse.Namespace, chains: int, sweeps: int, console: Console, stack: contextlib.ExitStack
-) -> tuple[Session, list[str], str]:
+) -> Any:
     """Chains that are ready to sweep, the monitored labels and the model's text. Nothing is written yet."""
 
     def start(cores: int) -> Session:
@@ -114,18 +114,31 @@ def _prepare(
     if arguments.out:
         check_folder(Path(arguments.out), arguments.overwrite)
 
-    from bugs_mpi.loading import load_model, load_starts
-    from bugs_mpi.planning import choose_cores
+    from bugs_lang import merge_data, read_data, read_source
 
-    options = _options(arguments)
-    with _announcing_compilation(console):
-        model, text = load_model(arguments, console, arguments.monitor, arguments.seed)
-        if not model.labels:
-            raise mistake("there is nothing to monitor", "name the nodes to keep with --monitor")
-        session = session or start(choose_cores(model, chains, available_cores(), sweeps, options))
-        starts = load_starts(model, arguments.inits, chains, arguments.seed, console)
-    session.load(model, starts, seed=arguments.seed, burnin=arguments.burnin, options=options)
-    return session, list(model.labels), text
+    from bugs_mpi.fitting import Fitting
+
+    source = read_source(arguments.model)
+    data = merge_data([read_data(path) for path in arguments.data])
+    fit = Fitting(
+        source,
+        data,
+        chains=chains,
+        cores=session,
+        seed=arguments.seed,
+        burnin=arguments.burnin,
+        monitors=arguments.monitor,
+        options=_options(arguments),
+        dialect=arguments.dialect,
+        observer=console,
+        expected_sweeps=sweeps,
+    )
+    stack.enter_context(fit)
+    if not fit.labels:
+        raise mistake("there is nothing to monitor", "name the nodes to keep with --monitor")
+    fit.initialise([read_data(path) for path in arguments.inits])
+    fit.prepare()
+    return fit
 
 
 @contextlib.contextmanager

@@ -38,7 +38,7 @@ class LaunchedPool:
         self.rank, self.size = self._world.rank, self._world.size
         self.teams = [self.size]
         self._crowded = self._is_crowded()
-        self._busy = False
+        self._busy = self._pausing = False
         self._in_flight: collections.deque[tuple[Any, bytes]] = collections.deque()
 
     def _is_crowded(self) -> bool:
@@ -51,14 +51,14 @@ class LaunchedPool:
         # Blocking and non-blocking collectives do not match each other, so all ranks must agree.
         return any(self._world.allgather(crowded))
 
-    def _obey(self, order: Message, report: Report) -> None:
+    def _obey(self, order: Message, report: Report, pausing: Callable[[], bool]) -> None:
         from bugs_mpi.worker import Worker
 
         if order["kind"] == "load":
             team = [team for team, size in enumerate(order["teams"]) for _ in range(size)][self.rank]
             communicator = self._world.Split(team, self.rank)
             self._worker = Worker(team, communicator if communicator.size > 1 else None, self._crowded)
-        self._worker.obey(order, report)
+        self._worker.obey(order, report, pausing)
 
     def _broadcast(self, piece: memoryview) -> None:
         for start in range(0, len(piece), _SLICE_BYTES):
@@ -72,9 +72,19 @@ class LaunchedPool:
         for piece in pieces:
             self._broadcast(piece)
 
+    def pause(self) -> None:
+        self._pausing = True
+        for rank in range(1, self.size):
+            self._world.Send(b"".join(image.encode([])), rank, _ORDER)
+
+    def _master_has_spoken(self) -> bool:
+        return bool(self._world.Iprobe(0, _ORDER))
+
     def _receive_order(self) -> Message:
-        _sleep_until(lambda: self._world.Iprobe(0, _ORDER))
-        lengths = self._receive(_ORDER)
+        lengths: list[int] = []
+        while not lengths:  # a request to pause has none
+            _sleep_until(self._master_has_spoken)
+            lengths = self._receive(_ORDER)
         rest = whole = image.allocate(sum(lengths)).data
         for length in lengths:
             self._broadcast(rest[:length])
@@ -112,9 +122,9 @@ class LaunchedPool:
             report(message)
             read_reports()
 
-        self._busy = True
+        self._busy, self._pausing = True, False
         self._send_order(order)
-        self._obey(order, report_and_read)
+        self._obey(order, report_and_read, lambda: self._pausing)
         _sleep_until(read_reports)
         self._busy = False
 
@@ -134,7 +144,7 @@ class LaunchedPool:
             import bugs_mpi.worker  # noqa: F401  # loads while the master reads the model
 
             while (order := self._receive_order())["kind"] != "stop":
-                self._obey(order, self._send_report)
+                self._obey(order, self._send_report, self._master_has_spoken)
                 self._send_report(DONE)
         except BaseException as error:
             self._fail(failed(error))

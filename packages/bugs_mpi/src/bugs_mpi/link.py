@@ -2,7 +2,7 @@
 
 An order is an anonymous file, sent as an open descriptor. Each worker maps it copy-on-write, so the
 model is in memory once however many workers read it, and no crash leaves a file behind.
-A report is its length and then its bytes.
+A byte without a descriptor asks for a pause. A report is its length and then its bytes.
 """
 
 import mmap

@@ -15,6 +15,9 @@ class Pool(Protocol):
     def run(self, order: Message, report: Report) -> None:
         """Have every worker obey `order`, passing on their reports. Raises the first failure."""
 
+    def pause(self) -> None:
+        """From within `report`: have the workers end their sweeping after the present chunk."""
+
     def close(self) -> None:
         """Stop the workers, whatever they are doing."""
 
@@ -26,13 +29,19 @@ class OneCore:
         from bugs_mpi.worker import Worker
 
         self.teams = [1]
-        self._worker = Worker()
+        self._worker: Worker | None = Worker()
+        self._pausing = False
 
     def run(self, order: Message, report: Report) -> None:
-        self._worker.obey(order, report)
+        assert self._worker
+        self._pausing = False
+        self._worker.obey(order, report, lambda: self._pausing)
+
+    def pause(self) -> None:
+        self._pausing = True
 
     def close(self) -> None:
-        del self._worker
+        self._worker = None
 
 
 DONE = {"kind": "done"}

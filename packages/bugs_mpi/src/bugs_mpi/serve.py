@@ -12,11 +12,11 @@ from bugs_mpi.mpi_library import join_world
 from bugs_mpi.pool import DONE, failed
 
 
-def _listen(link: socket.socket, orders: queue.SimpleQueue[int]) -> None:
+def _listen(link: socket.socket, orders: queue.SimpleQueue[list[int]]) -> None:
     """End the process when the master hangs up or dies, even while a kernel or MPI call is running."""
     with contextlib.suppress(OSError):
-        while descriptors := socket.recv_fds(link, 1, 1)[1]:
-            orders.put(descriptors[0])
+        while (received := socket.recv_fds(link, 1, 1))[0]:
+            orders.put(received[1])
     os._exit(0)
 
 
@@ -26,7 +26,7 @@ def serve(address: str, team: int, size: int, crowded: bool) -> None:
         link.connect(address)
     except OSError:
         return  # the master has already given up
-    orders: queue.SimpleQueue[int] = queue.SimpleQueue()
+    orders: queue.SimpleQueue[list[int]] = queue.SimpleQueue()
     listener = threading.Thread(target=_listen, args=(link, orders), daemon=True)
     listener.start()
 
@@ -39,8 +39,9 @@ def serve(address: str, team: int, size: int, crowded: bool) -> None:
 
         worker = Worker(team, communicator, crowded)
         while True:
-            worker.obey(open_order(orders.get()), report)
-            report(DONE)
+            for descriptor in orders.get():  # a request to pause has none
+                worker.obey(open_order(descriptor), report, lambda: not orders.empty())
+                report(DONE)
     except BaseException as error:
         with contextlib.suppress(OSError):
             report(failed(error))

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 
 from bugs_mpi.errors import mistake
 from bugs_mpi.machine import available_cores, launcher_size, team_sizes
-from bugs_mpi.pool import Message, OneCore, Pool
+from bugs_mpi.pool import Message, OneCore, Pool, Report
 
 if TYPE_CHECKING:
-    import numpy as np
+    from bugs_graph import Model
+    from bugs_graph.likelihood import Likelihood
 
     from bugs_mpi.planning import Options
-
-Keep = Callable[[int, "np.ndarray"], None]
 
 
 class Observer(Protocol):
@@ -24,6 +23,19 @@ class Observer(Protocol):
     def notice(self, text: str) -> None: ...
 
     def swept(self, chain: int, sweeps: int) -> None: ...
+
+
+class Silent:
+    """An observer that ignores everything."""
+
+    def compiling(self) -> None:
+        pass
+
+    def notice(self, text: str) -> None:
+        pass
+
+    def swept(self, chain: int, sweeps: int) -> None:
+        pass
 
 
 def most_cores() -> int:
@@ -51,46 +63,63 @@ def _start_pool(chains: int, cores: int) -> Pool:
 
 
 class Session:
-    """Starts the workers at once. `load` a model, then `advance` and `sample` as often as wanted.
+    """Starts the workers at once. `load` a model, then `sweep` as often as wanted.
 
     Under `mpiexec` the workers are the launcher's ranks, whatever `cores` is.
     After an exception a session is good only for closing.
     """
 
     def __init__(self, chains: int, cores: int, observer: Observer) -> None:
-        self._observer = observer
+        self._chains, self._observer = chains, observer
         self._pool = _start_pool(chains, cores)
         self.cores = sum(self._pool.teams)
 
     def load(
-        self, model: Any, starts: Sequence["np.ndarray"], *, seed: int, burnin: int, options: "Options"
+        self,
+        model: "Model",
+        snapshots: Sequence[list[Message]],
+        likelihood: "Likelihood | None",
+        seed: int,
+        burnin: int,
+        options: "Options",
     ) -> None:
-        """Build a chain from each start. Once this returns, the caller need not keep the model."""
+        """Build each chain from its ranks' snapshots. With a likelihood, its parents end each draw."""
         from bugs_graph import pack_model
 
-        chains = {"starts": list(starts), "seed": seed, "burnin": burnin, "teams": self._pool.teams}
-        self._run(
-            {"kind": "load", "model": pack_model(model), "options": dataclasses.asdict(options)} | chains
-        )
+        order = {"kind": "load", "model": pack_model(model), "likelihood": likelihood and likelihood.pack()}
+        order |= {"snapshots": list(snapshots), "seed": seed, "burnin": burnin, "teams": self._pool.teams}
+        self._run(order | {"options": dataclasses.asdict(options)})
 
-    def advance(self, sweeps: int) -> None:
-        self._run({"kind": "sweep", "sweeps": sweeps, "thin": None})
+    def sweep(self, end: int, thin: int | None, swept: Report, pausing: Callable[[], bool]) -> None:
+        """Take every chain to `end` sweeps, unless `pausing()` first. `swept` hears of each chunk."""
+        asked = False
 
-    def sample(self, draws: int, thin: int, keep: Keep) -> None:
-        """Sweep `draws * thin` times. `keep(chain, draws)` gets each chain's draws in order, as they come."""
-        self._run({"kind": "sweep", "sweeps": draws * thin, "thin": thin}, keep)
+        def hear(message: Message) -> None:
+            nonlocal asked
+            swept(message)
+            self._observer.swept(message["chain"], message["sweeps"])
+            if not asked and pausing():
+                asked = True
+                self._pool.pause()
 
-    def _run(self, order: Message, keep: Keep | None = None) -> None:
+        self._run({"kind": "sweep", "end": end, "thin": thin}, hear)
+
+    def snapshots(self) -> list[list[Message]]:
+        """For each chain, the snapshots of its ranks in order."""
+        messages: list[Message] = []
+        self._run({"kind": "snapshot"}, messages.append)
+        messages.sort(key=lambda message: message["rank"])
+        return [[m["snapshot"] for m in messages if m["chain"] == chain] for chain in range(self._chains)]
+
+    def _run(self, order: Message, hear: Report | None = None) -> None:
         def report(message: Message) -> None:
             if message["kind"] == "compiling":
                 self._observer.compiling()
             elif message["kind"] == "notices":
                 for text in message["notices"]:
                     self._observer.notice(text)
-            else:
-                if keep and message["draws"] is not None:
-                    keep(message["chain"], message["draws"])
-                self._observer.swept(message["chain"], message["sweeps"])
+            elif hear:
+                hear(message)
 
         self._pool.run(order, report)
 

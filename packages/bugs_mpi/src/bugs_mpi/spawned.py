@@ -122,6 +122,11 @@ class SpawnedPool:
                         message = receive_report(key.data)
                     busy -= pass_on(message, report)
 
+    def pause(self) -> None:
+        with self._watching():
+            for link in self._links:
+                link.send(b".")
+
     @contextlib.contextmanager
     def _watching(self) -> Iterator[None]:
         try:

@@ -1,0 +1,77 @@
+"""Checkpoint files: an image (see `image`), sealed with its length and checksum and written atomically.
+
+"PARABUGS" | version (u32) | CRC-32 of the image (u32) | its length (u64) | zeros to 64 bytes | image
+"""
+
+import contextlib
+import os
+import struct
+import zlib
+from pathlib import Path
+from typing import Any
+
+from bugs_mpi import image
+from bugs_mpi.errors import RunError, failure, mistake
+
+VERSION = 1
+PARTIAL = ".partial"
+_MAGIC = b"PARABUGS"
+_SEAL = struct.Struct("<8sIIQ40x")
+
+
+def write_stored(path: Path, value: Any, previous: Path | None = None) -> None:
+    """Replace `path` only once the new file is whole and on the disk. The old one becomes `previous`."""
+    pieces, checksum = image.encode(value), 0
+    for piece in pieces:
+        checksum = zlib.crc32(piece, checksum)
+    partial = path.with_name(path.name + PARTIAL)
+    try:
+        with partial.open("wb") as file:
+            file.write(_SEAL.pack(_MAGIC, VERSION, checksum, sum(map(len, pieces))))
+            file.writelines(pieces)
+            file.flush()
+            os.fsync(file.fileno())
+        if previous and path.exists():
+            path.replace(previous)
+        partial.replace(path)
+    except OSError as error:
+        raise failure(
+            f"cannot write {path}: {error.strerror}", "check the folder, and that the disk has space"
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def is_stored(path: Path) -> bool:
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return file.read(len(_MAGIC)) == _MAGIC
+    return False
+
+
+def read_stored(path: Path) -> Any:
+    def damaged(cause: str) -> RunError:
+        return mistake(f"{path} is damaged: {cause}", "restore it from a copy, or run again")
+
+    try:
+        with path.open("rb") as file:
+            seal = file.read(_SEAL.size)
+            if not _MAGIC.startswith(seal[: len(_MAGIC)]):
+                raise mistake(f"{path} is not a parabugs checkpoint", "name a file that parabugs saved")
+            if len(seal) < _SEAL.size:
+                raise damaged("it has been cut short")
+            _, version, checksum, length = _SEAL.unpack(seal)
+            if version != VERSION:
+                raise mistake(
+                    f"{path} is a checkpoint of version {version}, but this parabugs reads version {VERSION}",
+                    "upgrade parabugs",
+                )
+            if os.fstat(file.fileno()).st_size < _SEAL.size + length:
+                raise damaged("it has been cut short")
+            content = image.allocate(length)
+            file.readinto(content.data)
+    except OSError as error:
+        raise mistake(f"cannot read {path}: {error.strerror}") from error
+    if zlib.crc32(content.data) != checksum:
+        raise damaged("its checksum is wrong")
+    return image.decode(content)
