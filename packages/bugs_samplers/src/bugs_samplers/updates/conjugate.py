@@ -1,7 +1,7 @@
 """Conjugate draws. Each applies only if the conditional's expansion has no terms but its family's."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 from bugs_graph.expr import ONE, ZERO, Expr, apply, const, through
@@ -14,6 +14,9 @@ from bugs_samplers.updates.direct import array_draw, formula_draw
 
 X, SQUARE, LOG, LOG1M = atom("x"), atom("x", 0, 2), atom("log"), atom("log1m")
 _GAMMA_PRIORS = ("dgamma", "dexp", "dchisqr")
+_GAUSSIAN = ("dnorm", "dlnorm", "dmnorm", "dmnorm.vcov")
+_COUNTS = ("dbern", "dbin", "dcat", "dmulti", "dnegbin", "dgeom0", "dgeom1")
+_NEGLIGIBLE = 1e-30  # a change in log density that rounding hides
 
 Columns = Mapping[Monomial, Iterable[tuple[int, float]]]
 
@@ -21,6 +24,23 @@ Columns = Mapping[Monomial, Iterable[tuple[int, float]]]
 def _only(conditional: Conditional, allowed: Iterable[Monomial]) -> bool:
     monomials = conditional.symbolic.monomials
     return monomials is not None and monomials <= set(allowed)
+
+
+def _never_positive(conditional: Conditional, monomial: Monomial, trusted: Collection[str] = ()) -> bool:
+    """Whether the monomial's coefficient cannot be above 0, in parts whose distribution is not `trusted`.
+
+    Between two bounds a density of the other sign is proper too, and the conjugate family has none such.
+    """
+    parts = zip(conditional.parts, conditional.symbolic.polynomials or (), strict=True)
+    return all(
+        part.factor.distribution in trusted or conditional.model.ranges(terms.get(monomial, ZERO)).high <= 0
+        for part, terms in parts
+    )
+
+
+def _unless_zero(number: Expr, scale: Expr) -> Expr:
+    """A precision or rate of 0 is proper within bounds. There it becomes negligible beside `1 / scale`."""
+    return apply("where", apply("equals", number, 0.0), const(_NEGLIGIBLE) / scale, number)
 
 
 def _by_part(conditional: Conditional, columns: Columns) -> list[dict[int, Expr]]:
@@ -47,24 +67,23 @@ def _scalar(site: Site, first: Columns, natural: tuple[float, float], draw: Call
 
 
 def is_normal(conditional: Conditional) -> bool:
+    unbounded = conditional.prior.lower.number == -math.inf or conditional.prior.upper.number == math.inf
     return (
         conditional.scalar
         and conditional.prior.distribution in ("dnorm", "dmnorm", "dmnorm.vcov", "dunif", "dflat")
         and _only(conditional, (X, SQUARE))
         and SQUARE in (conditional.symbolic.monomials or ())
+        and (unbounded or _never_positive(conditional, SQUARE, _GAUSSIAN))
     )
 
 
 def normal(site: Site) -> Updater:
     def draw(key: Expr, linear: Expr, precision: Expr, lower: Expr | None, upper: Expr | None) -> Expr:
-        mean = linear / precision
         if lower is None and upper is None:
-            return mean + apply("standard_normal", key) / apply("sqrt", precision)
-        value = through(DISTRIBUTIONS["dnorm"].draw_between, key, lower, upper, mean, precision)
-        if lower is None or upper is None:
-            return value
-        flat = apply("and", apply("equals", precision, 0.0), apply("equals", linear, 0.0))
-        return apply("where", flat, lower + (upper - lower) * apply("uniform", key), value)
+            return linear / precision + apply("standard_normal", key) / apply("sqrt", precision)
+        if lower and upper:
+            precision = _unless_zero(precision, apply("square", upper - lower))
+        return through(DISTRIBUTIONS["dnorm"].draw_between, key, lower, upper, linear / precision, precision)
 
     return _scalar(site, {X: [(0, 1.0)], SQUARE: [(1, -2.0)]}, (-math.inf, math.inf), draw)
 
@@ -79,7 +98,11 @@ def _gamma_power(conditional: Conditional) -> float | None:
     (kind, _, power), *others = powers.pop()
     if kind != "x" or others:
         return None
-    if power == 1 and conditional.prior.distribution in _GAMMA_PRIORS:
+    prior = conditional.prior
+    unbounded = prior.upper.number == math.inf if power > 0 else prior.lower.number == 0
+    if not (unbounded or _never_positive(conditional, atom("x", 0, power))):
+        return None
+    if power == 1 and prior.distribution in _GAMMA_PRIORS and prior.lower.number == 0:
         return power
     shape = np.ones(len(conditional))
     for part, polynomial in zip(conditional.parts, conditional.symbolic.polynomials or (), strict=True):
@@ -100,6 +123,7 @@ def gamma(site: Site) -> Updater:
 
     def draw(key: Expr, exponent: Expr, rate: Expr, lower: Expr | None, upper: Expr | None) -> Expr:
         ends = [bound and apply("pow", bound, power) for bound in (lower, upper)][:: 1 if power > 0 else -1]
+        rate = _unless_zero(rate, ends[1]) if ends[1] else rate
         raised = through(DISTRIBUTIONS["dgamma"].draw_between, key, *ends, (exponent + 1.0) / power, rate)
         value = apply("pow", raised, 1 / power)
         return value if power == 1 else apply("min", apply("max", value, lower or ZERO), upper or math.inf)
@@ -112,9 +136,8 @@ def is_beta(conditional: Conditional) -> bool:
     if not (conditional.scalar and low >= 0 and high <= 1 and _only(conditional, (LOG, LOG1M))):
         return False
     # Between other bounds a negative shape is proper too, and no beta distribution has one.
-    counts = ("dbern", "dbin", "dcat", "dmulti", "dnegbin", "dgeom0", "dgeom1")
-    return all(
-        part.factor is conditional.prior or part.factor.distribution in counts for part in conditional.parts
+    return conditional.prior.distribution in ("dbeta", "dunif", "dflat") and all(
+        part.factor is conditional.prior or part.factor.distribution in _COUNTS for part in conditional.parts
     )
 
 

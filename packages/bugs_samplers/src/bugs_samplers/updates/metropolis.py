@@ -44,7 +44,8 @@ class Walk(Struct):
 
 def build(site: Site) -> Updater:
     arrays = {name: np.zeros(site.most) for name in ("origin", "before", "jacobian")}
-    return Updater(update, Walk(lines=make_lines(site), **arrays))
+    lines = make_lines(site)
+    return Updater(update, Walk(lines=lines, **arrays), lines.steps)
 
 
 @kernel
