@@ -44,7 +44,7 @@ def history(title: str, draws: np.ndarray, iterations: np.ndarray) -> Chart:
     chart = Chart(title, "iteration", whole_x=True)
     for chain, colour in _by_chain(drawable(draws)):
         kept = _extremes(chain)
-        chart.marks.append(Mark(iterations[kept], chain[kept], colour, width=0.8, opacity=0.75))
+        chart.marks.append(Mark(iterations[kept], chain[kept], colour, width=0.9, opacity=0.8))
     return chart
 
 
@@ -56,6 +56,8 @@ def density(title: str, draws: np.ndarray, iterations: np.ndarray) -> Chart:
     width = np.ptp(values)
     if not width:
         return Chart(title, note=f"always {values[0]:.8g}" if len(values) == draws.size else "one value")
+    if width < 1e-290:
+        return Chart(title, note="too narrow to draw")
     if width < _MOST_BARS and np.array_equal(values, values.round()):
         levels, counts = np.unique(values, return_counts=True)
         return Chart(title, "value", "probability", [_bars(levels, counts / draws.size, 0.35)], whole_x=True)

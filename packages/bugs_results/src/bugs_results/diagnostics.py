@@ -4,16 +4,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-__all__ = ["Bgr", "autocorrelation", "bgr", "density", "quantiles", "running_quantiles"]
+__all__ = ["Bgr", "autocorrelation", "bgr", "density", "running_quantiles"]
 
 _RUNNING_POINTS = 50
 _DENSITY_POINTS = 160
+_BANDS = 256
 _FENCE = 8  # interquartile ranges
 
 
 def quantiles(values: np.ndarray, thousandths: tuple[int, ...] = (25, 500, 975)) -> np.ndarray:
     """Quantiles of the last axis as the table defines them: the sorted value at place floor(Np)."""
     return np.sort(values)[..., values.shape[-1] * np.array(thousandths) // 1000]
+
+
+def _window_quantiles(
+    draws: np.ndarray, starts: np.ndarray, ends: np.ndarray, thousandths: tuple[int, ...]
+) -> np.ndarray:
+    """The `quantiles` of each pooled `draws[:, start:end]`, shaped (quantile, window), from a single sort.
+
+    Counting each window's draws in each band of ranks finds a quantile's band, and only that is searched.
+    """
+    order = draws.argsort(axis=None)
+    times, size = order % draws.shape[1], -(-draws.size // _BANDS)
+    edges = np.unique([starts, ends])
+    period = np.searchsorted(edges, np.arange(draws.shape[1]), side="right")
+    cells = np.arange(draws.size) // size * (len(edges) + 1) + period[times]
+    counts = np.bincount(cells, minlength=_BANDS * (len(edges) + 1)).reshape(_BANDS, -1)
+    before = np.pad(counts.cumsum(axis=0).cumsum(axis=1), ((1, 0), (0, 0)))  # (band, edge)
+    found = np.empty((len(thousandths), len(ends)), int)
+    for window, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        lower = before[:, edges.searchsorted(end)] - before[:, edges.searchsorted(start)]
+        for row, place in enumerate(lower[-1] * np.array(thousandths) // 1000):
+            band = lower.searchsorted(place, side="right") - 1
+            within = times[band * size : (band + 1) * size]
+            found[row, window] = (
+                band * size + np.flatnonzero((within >= start) & (within < end))[place - lower[band]]
+            )
+    return draws.take(order[found])
 
 
 def autocorrelation(draws: np.ndarray, lags: int = 50) -> np.ndarray:
@@ -33,7 +60,7 @@ def autocorrelation(draws: np.ndarray, lags: int = 50) -> np.ndarray:
 def running_quantiles(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Lengths t, and the 2.5%, 50% and 97.5% quantiles of draws 1 to t, shaped (chain, quantile, t)."""
     ends = np.unique(-(-np.arange(1, _RUNNING_POINTS + 1) * draws.shape[1] // _RUNNING_POINTS))
-    return ends, np.stack([quantiles(draws[:, :end]) for end in ends], axis=2)
+    return ends, np.array([_window_quantiles(chain[None], 0 * ends, ends, (25, 500, 975)) for chain in draws])
 
 
 class Bgr(NamedTuple):
@@ -50,10 +77,13 @@ def bgr(draws: np.ndarray) -> Bgr:
     samples = draws.shape[1]
     step = max(100, samples // 100)
     ends = np.append(np.arange(step, samples, step), samples)
-    halves = [draws[:, end // 2 : end] for end in ends]
+
+    def widths(chains: np.ndarray) -> np.ndarray:
+        lower, upper = _window_quantiles(chains, ends // 2, ends, (100, 900))
+        return upper - lower
+
     with np.errstate(all="ignore"):
-        pooled = np.array([np.diff(quantiles(half.ravel(), (100, 900)))[0] for half in halves])
-        within = np.array([np.diff(quantiles(half, (100, 900))).mean() for half in halves])
+        pooled, within = widths(draws), np.mean([widths(chain[None]) for chain in draws], axis=0)
         return Bgr(ends, pooled, within, pooled / within)
 
 
@@ -77,7 +107,8 @@ def density(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     counts = np.array(
         [np.bincount(row, weight, _DENSITY_POINTS) for row, weight in zip(cells, inside, strict=True)]
     )
-    scale = min(scaled[inside].std(), spread / (high - low) / 1.34 or np.inf)
+    within = np.fmax.reduce(np.diff(quantiles(scaled, (250, 750))).ravel())
+    scale = min(scaled[inside].std(), within / 1.34 if within > 0 else np.inf)
     width = max(0.9 * scale * draws.shape[1] ** -0.2, 1 / _DENSITY_POINTS)  # Silverman's rule of thumb
     grid = (np.arange(_DENSITY_POINTS) + 0.5) / _DENSITY_POINTS
     kernel = sum(np.exp(-0.5 * ((image[:, None] - grid) / width) ** 2) for image in (grid, -grid, 2 - grid))

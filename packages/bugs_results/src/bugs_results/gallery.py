@@ -43,7 +43,8 @@ def node_plots(
     if len(plotted) < total and not named:
         words += (
             f" {len(plotted)} of the {total:,} nodes are plotted: any with the worst problems, then the "
-            "weakest of each variable. For others, run <code>parabugs report</code> with <code>--nodes</code>."
+            "weakest of each variable. To choose others, give <code>parabugs report</code> the option "
+            "<code>--nodes</code>."
         )
     key = "".join(
         f'<span><i style="background:{colour}"></i>chain {k + 1}</span>'

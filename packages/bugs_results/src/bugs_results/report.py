@@ -134,7 +134,7 @@ def _verdict(run: Run, summary: Summary) -> tuple[str, str, list[str]]:
     found = {doubt.kind: doubt for doubt in doubts(summary)}
     constant = np.flatnonzero(summary.sd == 0)
     reasons = [
-        doubt.words[0].upper() + doubt.words[1:] if kind == "not finite" else doubt.detail
+        doubt.detail if kind in ("too few", "too short") else _sentences(doubt.words.split(": ", 1)[-1])
         for kind, doubt in found.items()
     ]
     if found:
@@ -161,6 +161,10 @@ def _verdict(run: Run, summary: Summary) -> tuple[str, str, list[str]]:
         state = "was interrupted" if run.status == "interrupted" else "is still going, or was killed"
         reasons.append(f"The run {state}. This page covers the draws that it had stored.")
     return grade, headline, reasons
+
+
+def _sentences(words: str) -> str:
+    return words[0].upper() + words[1:]
 
 
 def _flag(grade: int) -> str:

@@ -76,7 +76,7 @@ def _content(chart: Chart, width: int, height: int) -> str:
         lines.append(f"M{x:.1f} {_TOP}V{bottom + 4}")
         parts.append(_text(min(x, width - _LETTER * len(name) / 2), bottom + 16, name))
     parts.append(f'<path d="{"".join(lines)}" stroke="{GRID}" fill="none"/>')
-    parts.append(_text((left + right) / 2, bottom + 31, chart.x_label))
+    parts.append(_text(left + 24 if chart.key else (left + right) / 2, bottom + 31, chart.x_label))
     if chart.y_label:
         parts.append(_text(-(_TOP + bottom) / 2, 13, chart.y_label, more=' transform="rotate(-90)"'))
     if chart.note:
@@ -85,7 +85,7 @@ def _content(chart: Chart, width: int, height: int) -> str:
     parts.append(
         f'<g transform="scale({1 / _TENTHS})" stroke-linecap="round" stroke-linejoin="round">{paths}</g>'
     )
-    return "".join(parts) + _key(chart.key, right, bottom - 12)
+    return "".join(parts) + _key(chart.key, right, bottom + 31)
 
 
 def chart_svg(chart: Chart, width: int, height: int) -> str:

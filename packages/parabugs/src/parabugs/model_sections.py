@@ -3,12 +3,18 @@
 import re
 from html import escape
 from pathlib import PurePath
-from typing import Any
 
-import numpy as np
-from bugs_lang import BugsError, Dataset, Source, parse_model
+from bugs_graph import Model, build_model
+from bugs_graph.likelihood import likelihood_of
+from bugs_lang import BugsError, Source, parse_model
 from bugs_lang.syntax import Program
+from bugs_mpi.console import plural
 from bugs_mpi.errors import RunError
+from bugs_mpi.machine import team_sizes
+from bugs_mpi.planning import Options
+from bugs_mpi.saving import unpack_data
+from bugs_mpi.schedule_text import schedule_text
+from bugs_mpi.stored import read_stored
 from bugs_results import Run
 from bugs_results.report import Section
 
@@ -36,24 +42,21 @@ def describe_model(run: Run) -> tuple[str | None, dict[str, str], list[Section]]
         return title, facts, []
     sections = {"Diagram": "", "Model": _listing(text), "Schedule": ""}
     try:
-        inputs, data = _stored_inputs(run)
-        program = parse_model(Source(*inputs["source"]), inputs["dialect"], data.dialect)
-        sections["Diagram"] = diagram_html(
-            program, [n for n, v in data.values.items() if not np.isnan(v).all()]
-        )
-        sections["Schedule"] = _schedule(run, program, data, inputs["seed"])
+        program, model = _rebuild(run)
+        sections["Diagram"] = diagram_html(program, [variable.name for variable in likelihood_of(model)[1]])
+        sections["Schedule"] = _schedule(run, model)
     except (BugsError, RunError) as error:
-        reason = f'<p>This could not be worked out from the run folder.</p><pre class="card">{escape(str(error))}</pre>'
+        reason = "<p>This could not be worked out from the run folder.</p>"
+        reason += f'<pre class="card">{escape(str(error))}</pre>'
         sections = {name: html or reason for name, html in sections.items()}
     return title, facts, [Section(*section) for section in sections.items()]
 
 
-def _stored_inputs(run: Run) -> tuple[dict[str, Any], Dataset]:
-    from bugs_mpi.saving import unpack_data
-    from bugs_mpi.stored import read_stored
-
+def _rebuild(run: Run) -> tuple[Program, Model]:
     inputs = read_stored(run.folder / "inputs.bin")
-    return inputs, unpack_data(inputs["data"])
+    data = unpack_data(inputs["data"])
+    program = parse_model(Source(*inputs["source"]), inputs["dialect"], data.dialect)
+    return program, build_model(program, data, run.settings.get("monitor"), seed=inputs["seed"])
 
 
 def _listing(text: str) -> str:
@@ -64,19 +67,12 @@ def _listing(text: str) -> str:
     return f'<p>The model as it was when the run began.</p><pre class="card">{"".join(pieces)}</pre>'
 
 
-def _schedule(run: Run, program: Program, data: Dataset, seed: int) -> str:
-    from bugs_graph import build_model
-    from bugs_mpi.console import plural
-    from bugs_mpi.machine import team_sizes
-    from bugs_mpi.planning import Options
-    from bugs_mpi.schedule_text import schedule_text
-
+def _schedule(run: Run, model: Model) -> str:
     settings = run.settings
     cores = max(team_sizes(run.chains, settings.get("cores") or 1))
     options = Options(
         bool(settings.get("always_split")), bool(settings.get("plain")), tuple(settings.get("sampler") or ())
     )
-    model = build_model(program, data, settings.get("monitor"), seed=seed)
     text = schedule_text(model, cores, paper=False, tsv=False, options=options).rstrip()
     return (
         f"<p>How the unknown nodes are updated in each sweep of a chain on {plural(cores, 'core')}. "

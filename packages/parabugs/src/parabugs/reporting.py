@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bugs_mpi.arguments import _monitors, _path, _whole
 from bugs_mpi.errors import mistake
@@ -82,7 +82,7 @@ def summary(arguments: argparse.Namespace) -> None:
     table = summarise(run, rank_ess=arguments.rank_ess or form != "text")
     warning = convergence_warning(table)  # of every node: one that is stuck spoils the others too
     if chosen:
-        columns = {
+        columns: dict[str, Any] = {
             name: value[chosen] for name, value in vars(table).items() if isinstance(value, np.ndarray)
         }
         table = dataclasses.replace(table, labels=[run.labels[k] for k in chosen], **columns)

@@ -40,8 +40,8 @@ def diagram_html(program: Program, observed: Collection[str]) -> str:
         for meaning, paint in _STYLES.values()
     )
     return (
-        "<p>An arrow leads from a quantity to one that depends on it. A frame, or plate, is repeated for each "
-        "turn of its loop. Point at a node to see its definition.</p>"
+        "<p>An arrow leads from a quantity to one that depends on it. A frame, or plate, stands for a loop. "
+        "Point at a node for its definition.</p>"
         f'<p class="key">{key}</p><div class="card wide diagram">{_Drawing(structure, rows).svg()}</div>'
     )
 
@@ -101,8 +101,9 @@ class _Drawing:
             f'viewBox="{whole.x - width / 2:.0f} -10 {width:.0f} {height:.0f}" role="img" '
             'aria-label="The model as a graph" font-size="12" fill="#1f2933">'
             '<marker id="head" viewBox="0 0 8 8" refX="7" refY="4" markerWidth="7" markerHeight="7" '
-            f'markerUnits="userSpaceOnUse" orient="auto-start-reverse"><path d="M0 0L8 4L0 8z" fill="{_ARROW}"/>'
-            f'</marker>{frames}<g fill="none" stroke="{_ARROW}" stroke-width="1.1">{"".join(arrows)}</g>'
+            'markerUnits="userSpaceOnUse" orient="auto-start-reverse">'
+            f'<path d="M0 0L8 4L0 8z" fill="{_ARROW}"/></marker>{frames}'
+            f'<g fill="none" stroke="{_ARROW}" stroke-width="1.1">{"".join(arrows)}</g>'
             f"{captions}{''.join(map(self._node, self.structure.nodes))}</svg>"
         )
 

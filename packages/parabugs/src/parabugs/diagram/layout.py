@@ -7,9 +7,8 @@ import itertools
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from os.path import commonprefix
 
-from parabugs.diagram.structure import Plates, Structure
+from parabugs.diagram.structure import Plates, Structure, shared_plates
 
 PLATE_MARGIN = 16
 _GAP = 16
@@ -93,8 +92,9 @@ def lay_out(
 def _route(structure: Structure, layout: Layout, upper: str, lower: str) -> list[Box]:
     route = [layout.nodes[upper]]
     ends = [structure.nodes[name].plates for name in (lower, upper)]
-    paths = [path[:depth] for path in ends for depth in range(len(path), len(commonprefix(ends)), -1)]
-    plates = [layout.plates[path] for path in (*paths, tuple(commonprefix(ends)))]
+    shared = shared_plates(*ends)
+    paths = [path[:depth] for path in ends for depth in range(len(path), len(shared), -1)]
+    plates = [layout.plates[path] for path in (*paths, shared)]
     for row in range(route[0].top + 1, layout.nodes[lower].top):
         route.append(Box(row, row))
         next(plate for plate in plates if plate.top <= row <= plate.bottom).contents.append(route[-1])

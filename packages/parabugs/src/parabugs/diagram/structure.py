@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
-from os.path import commonprefix
 from typing import Literal
 
 from bugs_lang.syntax import (
@@ -39,11 +38,14 @@ class Structure:
     counters: dict[Plates, list[str]] = field(default_factory=dict)
 
 
+def shared_plates(first: Plates, second: Plates) -> Plates:
+    return next(first[:depth] for depth in range(len(first), -1, -1) if first[:depth] == second[:depth])
+
+
 def structure_of(program: Program, observed: Collection[str]) -> Structure:
-    """Loops over the same range share a plate. What a `data` block defines counts as given."""
+    """Loops over the same range share a plate. A `data` block is not drawn: it only makes data."""
     found = Structure()
     relations = list(_relations(program.model_block, ()))
-    observed = {*observed, *(relation.target.name for relation, _ in _relations(program.data_block, ()))}
     for relation, loops in relations:
         _define(found, relation, loops, observed)
     for relation, loops in relations:
@@ -56,7 +58,7 @@ def structure_of(program: Program, observed: Collection[str]) -> Structure:
                 depth = max((k + 1 for k, counter in enumerate(counters) if counter in used), default=0)
                 plates = _plates(loops[:depth])
                 node = found.nodes.setdefault(name.name, Node("given", plates, [_label(name, counters)]))
-                node.plates = tuple(commonprefix([node.plates, plates]))
+                node.plates = shared_plates(node.plates, plates)
                 if node.plates != plates:
                     node.lines = [name.name]
             found.arrows.append((name.name, relation.target.name))
