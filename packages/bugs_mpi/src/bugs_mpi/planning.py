@@ -106,7 +106,7 @@ def step_times(plan: Plan, layout: Layout) -> np.ndarray:
     """The predicted ns a sweep of each block, and then of each family, allowing for how often it runs."""
     assert layout.schedule.predicted_ns is not None
     families = np.bincount(layout.schedule.kinds, layout.schedule.predicted_ns, len(plan.choices))
-    return np.append(layout.block_ns, families / plan.periods([block.period for block in plan.blocks]))
+    return np.append(layout.block_ns, families / plan.periods())
 
 
 def choose_cores(model: Model, chains: int, available: int, sweeps: int, options: Options) -> int:

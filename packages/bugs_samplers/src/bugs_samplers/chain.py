@@ -12,7 +12,7 @@ from bugs_math.jit import kernel
 from bugs_math.streams import as_key, mix, mix_words
 from bugs_math.structs import Floats, Indices, Ints, Struct, call
 
-from bugs_samplers.block.tuning import BlockSampler
+from bugs_samplers.block.sampler import BlockSampler
 from bugs_samplers.plan import Plan
 from bugs_samplers.site import Home, Placement, Site
 from bugs_samplers.stages import Clock, run_stages

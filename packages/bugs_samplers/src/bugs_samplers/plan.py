@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,13 @@ from bugs_graph import BugsError, Model
 from bugs_graph.monitors import resolve
 from bugs_graph.rows import partition, starts
 
-from bugs_samplers.block.choice import Block, find_blocks
+from bugs_samplers.block.choice import find_blocks
+from bugs_samplers.block.record import Block
 from bugs_samplers.conditional import Conditional
 from bugs_samplers.families import families
 from bugs_samplers.registry import Sampler, SamplingError, installed_samplers
 from bugs_samplers.undirected import Undirected, read_as_in_bugs
+from bugs_samplers.zero_sum import ZERO_SUM, traded_in_pairs, whole_fields
 
 
 class Choice(NamedTuple):
@@ -44,12 +47,21 @@ class Plan:
     choices: list[Choice]
     blocks: list[Block]
 
-    def periods(self, period_of: Sequence[Callable[[float], int]]) -> np.ndarray:
-        """How often each family's own sampler runs, if each block sets that from their total cost."""
+    def periods(self, period_of: Sequence[Callable[[Conditional, float, float], int]] = ()) -> np.ndarray:
+        """How often each family's own sampler runs.
+
+        A block decides that for its members, given one, its cost, and the cost of them all.
+        """
         periods = np.ones(len(self.choices), np.int64)
-        for block, period in reversed([*zip(self.blocks, period_of, strict=True)]):
-            inside = [k for k, choice in enumerate(self.choices) if choice.conditional in block.members]
-            periods[inside] = period(sum(self.choices[k].cost for k in inside))
+        for number, block in reversed([*enumerate(self.blocks)]):
+            inside = {k: choice for k, choice in enumerate(self.choices) if block.holds(choice.conditional)}
+            cost = sum(choice.cost for choice in inside.values())
+            for k, choice in inside.items():
+                periods[k] = (
+                    period_of[number](choice.conditional, choice.cost, cost)
+                    if period_of
+                    else block.period(cost)
+                )
         return periods
 
     def dependence(self) -> Dependence:
@@ -63,7 +75,10 @@ class Plan:
 def make_plan(model: Model, plain: bool = False, requests: Sequence[str] = ()) -> Plan:
     """`plain` leaves out the blocks. Each of the `requests` is NODE=SAMPLER."""
     samplers, choices, free = installed_samplers(), [], []
-    for family, name in _as_requested(model, families(model), requests):
+    found = families(model)
+    fields = whole_fields(found)
+    found = [c for c in found if c.prior.distribution != ZERO_SUM] + [*chain(*map(traded_in_pairs, fields))]
+    for family, name in _as_requested(model, found, requests):
         conditional = read_as_in_bugs(family)
         if name is None:
             sampler = next(s for s in samplers.values() if s.applies(conditional) and s.prefers(conditional))
@@ -77,10 +92,18 @@ def make_plan(model: Model, plain: bool = False, requests: Sequence[str] = ()) -
                 f"use one of: {usable}",
             )
         choices.append(free[-1] if name is None else Choice(conditional, samplers[name]))
+    if plain:
+        return Plan(model, choices, [])
+    held = {
+        choice.conditional.prior
+        for choice in choices
+        if choice not in free or not choice.sampler.joins_blocks
+    }
+    fields = [field for field in fields if field.prior not in held]
     free = [choice for choice in free if not isinstance(choice.conditional, Undirected)]
-    members = [choice.conditional for choice in free if choice.sampler.joins_blocks]
+    members = fields + [choice.conditional for choice in free if choice.sampler.joins_blocks]
     exact = {choice.conditional for choice in free if choice.sampler.evaluations == 1}
-    blocks = [] if plain else find_blocks(members, [choice.conditional for choice in free], exact)
+    blocks = find_blocks(members, fields + [choice.conditional for choice in free], exact)
     return Plan(model, choices, blocks)
 
 

@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from bugs_graph.derivative import rough_inputs
@@ -11,87 +9,17 @@ from bugs_graph.expr import Expr, addresses_read, depending_on, reads, rewrite, 
 from bugs_graph.inline import MOST_CHOICES, written_out
 from bugs_graph.pieces import Definition, Factor
 
-from bugs_samplers.block.ordering import COMMON, Elimination, eliminate
-from bugs_samplers.conditional import Conditional, cost_of
+from bugs_samplers.block.ordering import eliminate
+from bugs_samplers.block.record import Block, Terms, constant_limits
+from bugs_samplers.conditional import Conditional
+from bugs_samplers.zero_sum import sum_numbers
 
-_GAUSSIAN = ("dnorm", "dlnorm", "dmnorm", "dmnorm.vcov")
+_GAUSSIAN = ("dnorm", "dlnorm", "dmnorm", "dmnorm.vcov", "gaussian_pairs")
+_MOST_SUMS = 64
 _MOST_BLOCKS, _MOST_HYPERPARAMETERS = 3, 32
 _FEW = 50  # nodes in a family of fixed effects
 _MOST_PRODUCTS = 40_000_000  # rows times pairs of unknowns, in a factor whose square is expanded
 _MOST_PAIRS = 400_000_000
-_USUAL_STEPS = 5
-_HELP = 0.1  # the share of the time left to the members' own samplers
-_RAREST_HELP = 500
-
-
-class Terms(NamedTuple):
-    """A factor's terms, by how they depend on the block. `variables` gives each leaf's number in it, or -1."""
-
-    factor: Factor
-    quadratic: list[Expr]
-    curved: list[Expr]
-    checks: list[Expr]
-    others: list[Expr]  # those that only the hyperparameters change
-    variables: dict[Expr, np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Variable k is at `addresses[k]`. `limits[:, k]` are the bounds that a change of scale removes."""
-
-    members: list[Conditional]
-    hyperparameters: list[Conditional]
-    addresses: np.ndarray
-    limits: np.ndarray
-    terms: list[Terms]
-    elimination: Elimination
-
-    @property
-    def exact(self) -> bool:
-        return not any(terms.curved for terms in self.terms)
-
-    @property
-    def pass_cost(self) -> float:
-        """Roughly, the ns of one pass over the terms with a solve."""
-        rows = sum(50 + len(t.factor) * cost_of(t.quadratic + t.curved + t.checks) for t in self.terms)
-        return rows + 2.0 * self.elimination.entries + 3.0 * len(self.addresses)
-
-    @property
-    def factor_cost(self) -> float:
-        return 200 + self.elimination.work + 2.0 * self.elimination.entries + 10.0 * len(self.addresses)
-
-    def cost(self, steps: float = _USUAL_STEPS, moves: float = 0.0) -> float:
-        """Of an update with this many Hamiltonian steps, and moves of hyperparameters."""
-        passes = 2 * moves + (0 if self.exact else 2 + 1.5 * steps)
-        return self.factor_cost * (1 + 2 * moves) + self.pass_cost * passes
-
-    def period(self, own_cost: float, steps: float = _USUAL_STEPS, moves: float = 0.0) -> int:
-        """How many sweeps may pass between updates by the members' own samplers, given their cost.
-
-        Those never stop, as they cope with the long tails and walls that a Gaussian misses.
-        """
-        return min(math.ceil(own_cost / (_HELP * self.cost(steps, moves))), _RAREST_HELP)
-
-    def predicted_ns(self, cores: int, latency_ns: float, ns_per_value: float) -> float:
-        """The common columns are repeated on every rank; the rest is shared, and gathered at the end."""
-        tree, size = self.elimination, len(self.addresses)
-        if cores == 1:
-            return self.cost()
-        common = tree.owners(np.ones(size), cores)[:-1] == COMMON
-        counts = np.diff(tree.start)[common] + 2.0
-        reductions = 1 if self.exact else 3 + _USUAL_STEPS
-        repeated = min((counts**2).sum() / 2 + 4 * counts.sum() * reductions, self.cost())
-        sent = ns_per_value * (counts.sum() + 2.0 * (size - common.sum()))
-        messages = (latency_ns * (reductions + 1) + sent) * math.log2(cores)
-        return float(repeated + (self.cost() - repeated) / cores + messages)
-
-
-def constant_limits(conditional: Conditional) -> np.ndarray:
-    """The bounds of each member, or infinities where they depend on unknowns."""
-    limits = np.tile([[-np.inf], [np.inf]], conditional.members.size)
-    if conditional.scalar and all(bound.op == "const" for bound in conditional.bounds):
-        limits[0], limits[1] = (bound.data for bound in conditional.bounds)
-    return limits
 
 
 def _degrees(terms: Sequence[Expr], leaves: Collection[Expr]) -> list[float]:
@@ -193,7 +121,10 @@ class _Chooser:
             curved[addresses_read(leaf)] = True
         limits = np.hstack([constant_limits(conditional) for conditional in members])
         limits[:, ~curved[addresses]] = [[-np.inf], [np.inf]]  # an exact draw is simply refused beyond them
-        return elimination and Block(members, hyperparameters, addresses, limits, terms, elimination)
+        sums = sum_numbers(members)
+        if elimination is None or sums.max() >= _MOST_SUMS:
+            return None
+        return Block(members, hyperparameters, addresses, limits, terms, elimination, sums)
 
     def _hyperparameters(
         self, members: list[Conditional], mask: np.ndarray, others: Sequence[Conditional]
@@ -204,6 +135,7 @@ class _Chooser:
         found: list[Conditional] = []
         for other in sorted(others, key=len):
             fits = other.scalar and not other.distribution.discrete and other not in members
+            fits &= sum_numbers([other]).max() < 0
             room = sum(map(len, found)) + len(other) <= _MOST_HYPERPARAMETERS
             if fits and room and any(part.factor in shaping for part in other.parts):
                 found.append(other)

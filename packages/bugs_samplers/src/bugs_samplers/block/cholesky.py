@@ -16,6 +16,7 @@ class Sparse(Struct):
     Column `j` is `entries[start[j]:start[j + 1]]`: its diagonal, its `row`s below that, and the right-hand
     side. Each rank adds only its own share to the common columns. `targets` lists where the products of
     the sparse columns go. Two more entries follow, for the log determinant and the count of failed pivots.
+    An incomplete factor is `centred`: it only gives the mean's small distance from the `centre`.
     """
 
     size: int
@@ -26,6 +27,8 @@ class Sparse(Struct):
     targets: Indices
     entries: Floats
     scale: Floats
+    centre: Floats
+    centred: int
     team: Team
     next_target: Ints
 
@@ -62,6 +65,18 @@ def _eliminate(m: Sparse, first: int, end: int) -> None:
 
 
 @helper
+def _subtract_centre(m: Sparse) -> None:
+    entries, start, row, centre = m.entries, m.start, m.row, m.centre
+    for j in range(m.size):
+        last = start[j + 1] - 1
+        rest = entries[last] - entries[start[j]] * centre[j]
+        for a in range(start[j] + 1, last):
+            rest -= entries[a] * centre[row[a]]
+            entries[start[row[a] + 1] - 1] -= entries[a] * centre[j]
+        entries[last] = rest
+
+
+@helper
 def factorise(m: Sparse) -> None:
     """Afterwards `scale` is D^-1/2, and the right-hand side is D^-1 L^-1 b.
 
@@ -69,6 +84,8 @@ def factorise(m: Sparse) -> None:
     """
     end = m.start[m.size]
     m.entries[end], m.entries[end + 1], m.next_target[0] = 0.0, 0.0, 0
+    if m.centred:
+        _subtract_centre(m)
     for part in range(2):
         _eliminate(m, m.owned if part else 0, m.size if part else m.owned)
         if not part:
@@ -95,11 +112,17 @@ def colour(m: Sparse, white: Floats, x: Floats) -> None:
         for a in range(start[j] + 1, last):
             value -= entries[a] * x[row[a]]
         x[j] = value
+    for j in range(m.size * m.centred):
+        x[j] += m.centre[j]
 
 
 @helper
 def whiten(m: Sparse, x: Floats, white: Floats) -> None:
     entries, start, row = m.entries, m.start, m.row
+    if m.centred:  # a column reads only later ones, so this can be done in place
+        for j in range(m.size):
+            white[j] = x[j] - m.centre[j]
+        x = white
     for j in range(m.size):
         last = start[j + 1] - 1
         value = x[j] - entries[last]

@@ -16,6 +16,7 @@ from bugs_samplers.block.cholesky import (
     solve_forward,
     whiten,
 )
+from bugs_samplers.block.constraints import LOG_LENGTH, OFF_PLANE, Constraints
 from bugs_samplers.block.scales import Scales, chain_rule, read_nodes, set_nodes
 from bugs_samplers.block.scatter import Scatters
 from bugs_samplers.exchange import Exchange, exchange
@@ -49,6 +50,7 @@ class Hyper(Struct):
     """The hyperparameters `x` move along `active[0]` directions, each a row of `directions`.
 
     The same row of `coordinates` gives the position along it, in standard deviations from the `centre`.
+    During burn-in, `trace` follows them and the other `watched` nodes.
     """
 
     scales: Scales
@@ -58,6 +60,7 @@ class Hyper(Struct):
     centre: Floats
     directions: Floats
     coordinates: Floats
+    watched: Scales
     trace: Floats
     trace_length: int
 
@@ -73,6 +76,7 @@ class State(Struct):
     assembly: Assembly
     scales: Scales
     hyper: Hyper
+    constraints: Constraints
     exact: int
     counted: int
     density: Scatters
@@ -96,6 +100,9 @@ class State(Struct):
     prepare: int
     hamiltonian: int
     transport: int
+    orient: int
+    project: int
+    lift: int
 
 
 @kernel
@@ -113,6 +120,14 @@ def prepare(s: State) -> None:
             entries[assembly.places[k]] += multiplier * assembly.weights[k]
     call(s.run_scatters, assembly.changing, entries)
     factorise(s.matrix)
+    if s.orient:
+        call(s.orient, s.constraints)
+
+
+@helper
+def _project(s: State, vector: Floats) -> None:
+    if s.project:
+        call(s.project, s.constraints, vector)
 
 
 @helper
@@ -161,6 +176,8 @@ def hamiltonian(s: State) -> None:
     size, white, momentum, tuning = s.matrix.size, s.white, s.momentum, s.tuning
     whiten(s.matrix, s.x, white)
     _normals(s, momentum)
+    _project(s, white)
+    _project(s, momentum)
     before = _log_density(s, s.density, True)
     level = before - s.sums[1] - exponential(s.streams, 0)
     angle = tuning[ANGLE] * (0.7 + 0.6 * uniform(s.streams, 0))
@@ -182,6 +199,7 @@ def hamiltonian(s: State) -> None:
             solve_forward(s.matrix, s.gradient)
             for k in range(size):
                 momentum[k] += step * (s.matrix.scale[k] * s.gradient[k] + white[k])
+            _project(s, momentum)
     s.sums[2] = s.sums[3] = _log_density(s, s.density, True)
     accepted = abs(level) < math.inf and level < s.sums[2] - s.sums[1] < math.inf
     if not accepted:
@@ -202,12 +220,22 @@ def hamiltonian(s: State) -> None:
 
 
 @helper
+def _log_jacobian(s: State) -> float:
+    """Of the block in its white coordinates, with the density of their distance from any constraints."""
+    found = s.constraints.found
+    return -0.5 * (log_determinant(s.matrix) + found[OFF_PLANE]) - found[LOG_LENGTH]
+
+
+@helper
 def _carry(s: State, x: Floats) -> float:
     """Set the hyperparameters and carry the block along. Returns the log density of `x` and `white`."""
     jacobian = set_nodes(s.hyper.scales, x)
     call(s.prepare, s)
-    colour(s.matrix, s.white, s.x)
-    return _log_density(s, s.density, False) + jacobian - 0.5 * log_determinant(s.matrix)
+    for k in range(s.matrix.size if s.project else 0):
+        s.old_white[k] = s.white[k]
+    _project(s, s.old_white)
+    colour(s.matrix, s.old_white if s.project else s.white, s.x)
+    return _log_density(s, s.density, False) + jacobian + _log_jacobian(s)
 
 
 @helper
@@ -222,7 +250,9 @@ def _within_reach(h: Hyper, x: Floats) -> bool:
 def transport(s: State) -> None:
     """Slice the hyperparameters by the quantiles of a t with 2 degrees of freedom (Heiner et al. 2024)."""
     h, size = s.hyper, s.hyper.scales.size
-    density = s.sums[2] + set_nodes(h.scales, h.x) - 0.5 * log_determinant(s.matrix)
+    if s.lift:
+        call(s.lift, s.constraints, s.white, s.streams)
+    density = s.sums[2] + set_nodes(h.scales, h.x) + _log_jacobian(s)
     for move in range(h.active[0] if abs(density) < math.inf and _within_reach(h, h.x) else 0):
         direction, start = shifted(h.directions, move * size), 0.0
         for k in range(size):
@@ -260,11 +290,11 @@ def _draw(s: State) -> bool:
 
 @kernel
 def update(s: State) -> None:
-    h, size = s.hyper, s.hyper.scales.size
+    h = s.hyper
     read_nodes(h.scales, h.x)
     if s.clock.sweep[0] < s.clock.burnin:
-        for k in range(size):
-            h.trace[s.clock.sweep[0] % h.trace_length * size + k] = h.x[k]
+        trace = shifted(h.trace, s.clock.sweep[0] % h.trace_length * h.watched.size)
+        read_nodes(h.watched, trace)
     if not s.tuning[READY]:
         return
     s.streams[0] = mix(s.clock.key[0], -1)
@@ -298,3 +328,12 @@ def locate(s: State) -> None:
 def curved_gradient(s: State) -> None:
     """This rank's share, at `x`. It leaves the nodes there."""
     _gradient(s, False)
+
+
+@kernel
+def find_mean(s: State) -> None:
+    """Of the Gaussian, into `x`."""
+    call(s.prepare, s)
+    for k in range(s.matrix.size):
+        s.white[k] = 0.0
+    colour(s.matrix, s.white, s.x)

@@ -1,18 +1,20 @@
 """One rank's share of a block: whole subtrees of its elimination tree, and the rows that they appear in."""
 
+import functools
+
 import numpy as np
 from bugs_graph.algebra import multiplicands, product, summands, total
 from bugs_graph.derivative import gradient
-from bugs_graph.expr import ONE, Expr, const, take
+from bugs_graph.expr import ONE, Expr, const, reads, take
 from bugs_graph.rows import spans, starts
 from bugs_graph.store import FIXED
 from bugs_graph.tape import compile_tape
 
-from bugs_samplers.block.choice import Block, Terms
 from bugs_samplers.block.cholesky import Sparse
 from bugs_samplers.block.kernels import Assembly
-from bugs_samplers.block.ordering import COMMON, Elimination
+from bugs_samplers.block.record import Block, Terms
 from bugs_samplers.block.scatter import Output, Scatters, make_scatters
+from bugs_samplers.block.tree import COMMON, Elimination
 from bugs_samplers.expansion import Case, Expander, atom
 from bugs_samplers.team import Team
 
@@ -73,12 +75,19 @@ class Layout:
             dense=dense,
             start=start.astype(np.int32),
             row=row,
-            targets=np.searchsorted(self._keys, pairs).astype(np.int32),
+            targets=self._find(pairs).astype(np.int32),
             entries=np.zeros(start[-1] + 3),
             scale=np.ones(size),
+            centre=np.zeros(size + 1),
+            centred=int(tree.domains is not None),
             team=team,
             next_target=np.zeros(1, np.int64),
         )
+
+    def _find(self, keys: np.ndarray) -> np.ndarray:
+        """The entries with these keys. Fill that an incomplete factor drops goes to a spare one."""
+        found = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+        return np.where(self._keys[found] == keys, found, len(self._keys) + 2)
 
     def entry_numbers(self) -> np.ndarray:
         """Where each entry would be if one rank had every column."""
@@ -91,7 +100,20 @@ class Layout:
         if b is None:
             return np.where(a < size, self.matrix.start[np.minimum(a + 1, size)] - 1, spare)
         low, high = np.minimum(a, b).astype(np.int64), np.maximum(a, b)
-        return np.where(high < size, np.searchsorted(self._keys, low * (size + 1) + high), spare)
+        return np.where(high < size, self._find(low * (size + 1) + high), spare)
+
+    @functools.cached_property
+    def curved_entries(self) -> np.ndarray:
+        """The entries that this rank's curved terms, or a change of scale, can add to."""
+        touched = np.zeros(len(self._keys) + 3, bool)
+        touched[self.matrix.start[:-1]] = np.isfinite(self.block.limits[:, self.variables]).any(axis=0)
+        for rows in self.terms:
+            places = [rows.places[leaf] for leaf in reads(rows.taken("curved")) if leaf in rows.places]
+            places = [place[:1] if place.ndim and not np.ptp(place) else place for place in places]
+            for k, a in enumerate(places):
+                for b in places[: k + 1]:
+                    touched[self._entry(a, b)] = True
+        return np.flatnonzero(touched[:-3])
 
     def gradients(self, kind: str) -> Scatters:
         parts = []

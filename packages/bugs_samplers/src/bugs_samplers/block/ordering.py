@@ -5,69 +5,20 @@ nested effects leaf first and a series by cyclic reduction, and leaves a bushy t
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from bugs_graph.rows import distinct, spans, starts
 
-COMMON = -1
-_SUBTREES_A_RANK = 16
+from bugs_samplers.block.dissection import dissect
+from bugs_samplers.block.tree import COMMON, Elimination
+
 _MOST_ROUNDS = 400
 _DENSE_SHARE = 0.6  # of all possible links, from which the rest is taken as dense
-
-
-@dataclass(frozen=True, eq=False)
-class Elimination:
-    """Column `c` eliminates variable `order[c]`, and is linked to the later columns `below[start[c]:...]`.
-
-    The columns from `rounds[k]` to `rounds[k + 1]` are independent. Those after the last round are dense.
-    """
-
-    order: np.ndarray
-    start: np.ndarray
-    below: np.ndarray
-    rounds: np.ndarray
-    work: float
-
-    @property
-    def entries(self) -> int:
-        return len(self.below)
-
-    @property
-    def parent(self) -> np.ndarray:
-        """Each column's parent in the elimination tree. A root has the number of columns."""
-        first = np.append(self.below, 0)[self.start[:-1]]
-        return np.where(np.diff(self.start) > 0, first, len(self.order))
-
-    def levels(self) -> list[slice]:
-        """Runs of columns, children before parents."""
-        ends = np.append(self.rounds, np.arange(self.rounds[-1], len(self.order)) + 1)
-        return [slice(a, b) for a, b in pairwise(ends)]
-
-    def depths(self) -> np.ndarray:
-        depth, parent = np.full(len(self.order) + 1, -1), self.parent
-        for level in reversed(self.levels()):
-            depth[level] = depth[parent[level]] + 1
-        return depth[:-1]
-
-    def owners(self, weight: np.ndarray, ranks: int) -> np.ndarray:
-        """Each column's rank. Columns with much work beneath them are common to all."""
-        size, parent, levels = len(self.order), self.parent, self.levels()
-        beneath = np.append(weight, np.inf)
-        for level in levels:
-            np.add.at(beneath, parent[level], beneath[level])
-        common = beneath > weight.sum() / (ranks * _SUBTREES_A_RANK)
-        common[self.rounds[-1] :] = True
-        roots = np.flatnonzero(~common[:-1] & common[parent])
-        roots = roots[np.argsort(self.order[roots])]
-        owner = np.full(size + 1, COMMON)
-        owner[roots] = (
-            (np.cumsum(beneath[roots]) - beneath[roots] / 2) * ranks // max(beneath[roots].sum(), 1)
-        )
-        for level in reversed(levels):
-            owner[level] = np.where(common[parent[level]], owner[level], owner[parent[level]])
-        return owner
+_MOST_HUBS = 100
+_MOST_SEPARATING = 0.35  # the share of a map's variables that may lie between its domains
+_FILL_DEGREE = int(
+    __import__("os").environ.get("FILL", 6)
+)  # an incomplete factor keeps the fill of variables with no more neighbours than this
 
 
 def _pairs_within(start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -93,40 +44,93 @@ def _links(size: int, cliques: Sequence[Sequence[np.ndarray]]) -> np.ndarray:
     return distinct(np.concatenate(keys))
 
 
-def eliminate(size: int, cliques: Sequence[Sequence[np.ndarray]], most_work: float) -> Elimination | None:
-    """`cliques` has, for each factor, the variable of each leaf by row, or -1. None if it is too dense."""
-    keys, alive, work = _links(size, cliques), np.ones(size, bool), 0.0
-    shuffled = np.random.default_rng(0).permutation(size)
-    order, counts, neighbours = [], [], []
-    while (left := int(alive.sum())) > 1 and len(keys) < _DENSE_SHARE * left * (left - 1) / 2:
-        a, b = np.divmod(keys, size)
-        degree = np.bincount(a, minlength=size) + np.bincount(b, minlength=size)
-        lowest = degree[alive].min()
-        chosen = alive & (degree <= max(lowest + 8, 2 * lowest))
-        rank = degree * size + shuffled
+class _Graph:
+    def __init__(self, size: int, keys: np.ndarray) -> None:
+        self.size, self.keys, self.alive, self.work = size, keys, np.ones(size, bool), 0.0
+        self.shuffled = np.random.default_rng(0).permutation(size)
+        self.order: list[np.ndarray] = []
+        self.counts: list[np.ndarray] = []
+        self.neighbours: list[np.ndarray] = []
+
+    def degrees(self) -> np.ndarray:
+        return np.bincount(np.concatenate(np.divmod(self.keys, self.size)), minlength=self.size)
+
+    @property
+    def dense(self) -> bool:
+        left = int(self.alive.sum())
+        return left <= 1 or len(self.keys) >= _DENSE_SHARE * left * (left - 1) / 2
+
+    def round(self, allowed: np.ndarray, most_work: float, hubs: np.ndarray | None = None) -> bool:
+        """False if that is too much work. Given `hubs`, only small fill and links to them are kept."""
+        size, (a, b), degree = self.size, np.divmod(self.keys, self.size), self.degrees()
+        lowest = degree[allowed].min()
+        chosen = allowed & (degree <= max(lowest + 8, 2 * lowest))
+        rank = np.where(allowed, degree, size) * size + self.shuffled
         chosen[np.where(rank[a] > rank[b], a, b)] = False
         variables = np.flatnonzero(chosen)
         variables = variables[np.argsort(degree[variables], kind="stable")]  # equal loops are predictable
-        work += float((degree[variables] * (degree[variables] + 3.0)).sum()) / 2
-        if work > most_work or len(order) == _MOST_ROUNDS:
-            return None
+        self.work += float((degree[variables] * (degree[variables] + 3.0)).sum()) / 2
+        if self.work > most_work or len(self.order) == _MOST_ROUNDS:
+            return False
         place = np.zeros(size, np.int64)
         place[variables] = np.arange(len(variables))
         gone, first = chosen[a] | chosen[b], chosen[a]
-        linked = np.sort(place[np.where(first, a, b)[gone]] * size + np.where(first, b, a)[gone]) % size
+        pivot, linked = np.divmod(
+            np.sort(place[np.where(first, a, b)[gone]] * size + np.where(first, b, a)[gone]), size
+        )
         one, other = _pairs_within(starts(degree[variables]))
-        keys = distinct(np.append(keys[~gone], linked[one] * size + linked[other]))
-        alive[variables] = False
-        order.append(variables)
-        counts.append(degree[variables])
-        neighbours.append(linked)
-    if (work := work + left**3 / 24) > most_work:
+        if hubs is not None:
+            small = np.bincount(pivot, ~hubs[linked], len(variables)) <= _FILL_DEGREE
+            kept = small[pivot[one]] | hubs[linked[one]] | hubs[linked[other]]
+            one, other = one[kept], other[kept]
+        self.keys = distinct(np.append(self.keys[~gone], linked[one] * size + linked[other]))
+        self.alive[variables] = False
+        self.order.append(variables)
+        self.counts.append(degree[variables])
+        self.neighbours.append(linked)
+        return True
+
+    def finished(self, most_work: float, domains: np.ndarray | None = None) -> Elimination | None:
+        size, dense = self.size, np.flatnonzero(self.alive)
+        if (work := self.work + len(dense) ** 3 / 24) > most_work:
+            return None
+        rounds, order = (
+            starts(np.array([*map(len, self.order)], np.int64)),
+            np.concatenate([*self.order, dense]),
+        )
+        start = starts(np.concatenate([*self.counts, np.arange(len(dense))[::-1]]))
+        column = np.empty(size, np.int64)
+        column[order] = np.arange(size)
+        below = column[np.concatenate([*self.neighbours, dense[np.triu_indices(len(dense), 1)[1]]])]
+        below = np.sort(np.repeat(np.arange(size), np.diff(start)) * size + below) % size
+        return Elimination(
+            order, start, below.astype(np.int32), rounds, work, None if domains is None else domains[order]
+        )
+
+
+def eliminate(size: int, cliques: Sequence[Sequence[np.ndarray]], most_work: float) -> Elimination | None:
+    """`cliques` has, for each factor, the variable of each leaf by row, or -1.
+
+    If a whole factor is too much work, a map gets an incomplete one, and anything else None.
+    """
+    keys = _links(size, cliques)
+    graph = _Graph(size, keys)
+    while not graph.dense:
+        if not graph.round(graph.alive, most_work):
+            return _incomplete(_Graph(size, keys), 3 * most_work)
+    return graph.finished(most_work)
+
+
+def _incomplete(graph: _Graph, most_work: float) -> Elimination | None:
+    hubs, (a, b) = graph.degrees() > max(50, 3 * graph.size**0.5), np.divmod(graph.keys, graph.size)
+    if hubs.sum() > _MOST_HUBS:
         return None
-    rounds, dense = starts(np.array([*map(len, order)], np.int64)), np.flatnonzero(alive)
-    ordered = np.concatenate([*order, dense])
-    start = starts(np.concatenate([*counts, np.arange(left)[::-1]]))
-    column = np.empty(size, np.int64)
-    column[ordered] = np.arange(size)
-    below = column[np.concatenate([*neighbours, dense[np.triu_indices(left, 1)[1]]])]
-    below = np.sort(np.repeat(np.arange(size), np.diff(start)) * size + below) % size
-    return Elimination(ordered, start, below.astype(np.int32), rounds, work)
+    local = ~hubs[a] & ~hubs[b]
+    domains = dissect(a[local], b[local], ~hubs)
+    if np.mean(domains == COMMON) > _MOST_SEPARATING:
+        return None
+    for phase in (domains != COMMON, ~hubs):
+        while (allowed := phase & graph.alive).any():
+            if not graph.round(allowed, most_work, hubs):
+                return None
+    return graph.finished(most_work, domains)

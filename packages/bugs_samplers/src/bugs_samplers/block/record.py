@@ -1,0 +1,95 @@
+"""A block as it was chosen, and what updating it is expected to cost."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from bugs_graph.expr import Expr
+from bugs_graph.pieces import Factor
+
+from bugs_samplers.block.tree import COMMON, Elimination
+from bugs_samplers.conditional import Conditional, cost_of
+
+_USUAL_STEPS = 2
+_HELP = 0.1  # the share of the time left to the members' own samplers
+_RAREST_HELP = 500
+
+
+class Terms(NamedTuple):
+    """A factor's terms, by how they depend on the block. `variables` numbers each leaf in it, or is -1."""
+
+    factor: Factor
+    quadratic: list[Expr]
+    curved: list[Expr]
+    checks: list[Expr]
+    others: list[Expr]  # those that only the hyperparameters change
+    variables: dict[Expr, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Variable k is at `addresses[k]`. `limits[:, k]` are the bounds that a change of scale removes.
+
+    The variables that share a number in `sums` add up to zero. The others have -1.
+    """
+
+    members: list[Conditional]
+    hyperparameters: list[Conditional]
+    addresses: np.ndarray
+    limits: np.ndarray
+    terms: list[Terms]
+    elimination: Elimination
+    sums: np.ndarray
+
+    @property
+    def exact(self) -> bool:
+        whole = self.elimination.domains is None and self.sums.max() < 0
+        return whole and not any(terms.curved for terms in self.terms)
+
+    @functools.cached_property
+    def pass_cost(self) -> float:
+        """Roughly, the ns of one pass over the terms with a solve."""
+        rows = sum(50 + len(t.factor) * cost_of(t.quadratic + t.curved + t.checks) for t in self.terms)
+        return rows + 2.0 * self.elimination.entries + 3.0 * len(self.addresses)
+
+    @property
+    def factor_cost(self) -> float:
+        return 200 + self.elimination.work + 2.0 * self.elimination.entries + 10.0 * len(self.addresses)
+
+    def holds(self, family: Conditional) -> bool:
+        return family in self.members or (family.tied and any(family.prior is c.prior for c in self.members))
+
+    def cost(self, steps: float = _USUAL_STEPS, moves: float = 0.0) -> float:
+        """Of an update with this many Hamiltonian steps, and moves of hyperparameters."""
+        passes = 2 * moves + (0 if self.exact else 2 + 1.5 * steps)
+        return self.factor_cost * (1 + 2 * moves) + self.pass_cost * passes
+
+    def period(self, own_cost: float, steps: float = _USUAL_STEPS, moves: float = 0.0) -> int:
+        """How many sweeps may pass between updates by the members' own samplers, given their cost.
+
+        Those never stop, as they cope with the long tails and walls that a Gaussian misses.
+        """
+        return min(math.ceil(own_cost / (_HELP * self.cost(steps, moves))), _RAREST_HELP)
+
+    def predicted_ns(self, cores: int, latency_ns: float, ns_per_value: float) -> float:
+        """The common columns are repeated on every rank; the rest is shared, and gathered at the end."""
+        tree, size = self.elimination, len(self.addresses)
+        if cores == 1:
+            return self.cost()
+        common = tree.owners(np.ones(size), cores)[:-1] == COMMON
+        counts = np.diff(tree.start)[common] + 2.0
+        reductions = 1 if self.exact else 3 + _USUAL_STEPS
+        repeated = min((counts**2).sum() / 2 + 4 * counts.sum() * reductions, self.cost())
+        sent = ns_per_value * (counts.sum() + 2.0 * (size - common.sum()))
+        messages = (latency_ns * (reductions + 1) + sent) * math.log2(cores)
+        return float(repeated + (self.cost() - repeated) / cores + messages)
+
+
+def constant_limits(conditional: Conditional) -> np.ndarray:
+    """The bounds of each member, or infinities where they depend on unknowns."""
+    limits = np.tile([[-np.inf], [np.inf]], conditional.members.size)
+    if conditional.scalar and all(bound.op == "const" for bound in conditional.bounds):
+        limits[0], limits[1] = (bound.data for bound in conditional.bounds)
+    return limits

@@ -1,0 +1,126 @@
+"""A block's sampler, and what it learns at the ends of the windows into which burn-in is cut."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+import bugs_samplers.block.kernels as kernels
+from bugs_samplers.block.curvature import Curvature
+from bugs_samplers.block.kernels import ACCEPTED, ANGLE, LOG_STEP, MOST_STEPS, READY, TRIES
+from bugs_samplers.block.layout import Layout
+from bugs_samplers.block.record import Block
+from bugs_samplers.block.state import LONGEST_TRACE, make_state, watched_members
+from bugs_samplers.conditional import Conditional
+from bugs_samplers.site import Home
+from bugs_samplers.team import alone
+
+_SHORTEST_WINDOW, _SHORTEST_TRACE = 10, 25
+_MOST_SAMPLES = 16  # of the curvature, in a window
+_SLOW = 0.6  # the autocorrelation from which a hyperparameter is worth moving with the block
+_STALLED = 0.8  # and from which a member's own sampler gets more time
+
+
+def _windows(burnin: int) -> list[int]:
+    """Where they end. They double, but the last is short, in case the chain settled late.
+
+    The last eighth of burn-in is left for the step size.
+    """
+    ends = {burnin * 7 // 8, burnin * 3 // 4, *(burnin >> k for k in range(1, burnin.bit_length()))}
+    return sorted(end for end in ends if end >= _SHORTEST_WINDOW) or [burnin]
+
+
+class BlockSampler:
+    kernel = kernels.update
+
+    def __init__(self, block: Block, home: Home, split: bool) -> None:
+        self.block, self._clock = block, home.clock
+        layout = Layout(block, home.values, home.team if split else alone())
+        self.state = make_state(layout, home)
+        self._curvature = None if block.exact else Curvature(self.state, layout)
+        self._ends = _windows(home.clock.burnin)
+        self._sampled: set[int] = set()
+        height = self._curvature.height if self._curvature else 0
+        for begin, end in pairwise([0, *self._ends] if height else ()):
+            count = int(np.clip(2 * (end - begin) // (height + 1), 1, _MOST_SAMPLES))
+            self._sampled |= {end - k * (end - begin) // count for k in range(count)}
+        self._events = sorted({*self._ends, *self._sampled}, reverse=True)
+        self._healthy = np.zeros(1, bool)
+        self._slow = np.zeros(self.state.hyper.watched.size, bool)
+
+    @property
+    def next_tuning(self) -> float:
+        return self._events[-1] if self._events else math.inf
+
+    @property
+    def steps(self) -> float:
+        """About how many a Hamiltonian path takes."""
+        return float(self.state.tuning[ANGLE] / math.exp(self.state.tuning[LOG_STEP]))
+
+    def period(self, family: Conditional, own_cost: float, cost: float) -> int:
+        """How often a member's own sampler should run. `cost` is that of all the members' samplers."""
+        watched = zip(watched_members(self.block), self._slow[self.state.hyper.scales.size :], strict=True)
+        cost = own_cost / 10 if dict(watched).get(family) else cost
+        return self.block.period(cost, self.steps, self.state.hyper.active[0]) if self._healthy[0] else 1
+
+    def tune(self) -> None:
+        sweep, curvature, tuning = int(self._clock.sweep[0]), self._curvature, self.state.tuning
+        if sweep < self.next_tuning:
+            return
+        overdue = sweep > self.next_tuning  # the chain was resumed without its tuning
+        self._events = [event for event in self._events if event > sweep]
+        if curvature and (sweep in self._sampled or overdue):
+            if not tuning[READY] and not curvature.samples and curvature.sample():
+                curvature.install()  # a rough one, which tells the next how far to step
+            curvature.sample()
+        if sweep in self._ends or overdue:
+            far = self.block.exact or (self.steps < MOST_STEPS and tuning[ANGLE] > 0.7)
+            self._healthy[0] = far and tuning[ACCEPTED] >= 0.5 * tuning[TRIES] > 0
+            if curvature and curvature.samples:
+                curvature.install()
+            tuning[[TRIES, ACCEPTED]] = 0
+            self._read_trace(sweep)
+
+    def _read_trace(self, sweep: int) -> None:
+        """Hyperparameters that were slow in a late window start to move with the block, and go on so."""
+        hyper, size = self.state.hyper, self.state.hyper.scales.size
+        length = min(sweep // (3 if 2 * sweep > self._clock.burnin else 2), LONGEST_TRACE)
+        trace = hyper.trace[np.arange(sweep - length, sweep) % LONGEST_TRACE]
+        if length < _SHORTEST_TRACE or not trace.size or not np.isfinite(trace).all():
+            return
+        centred = trace - trace.mean(axis=0)
+        squares, lagged = (centred**2).sum(axis=0), (centred[1:] * centred[:-1]).sum(axis=0)
+        if sweep * 8 >= self._clock.burnin:
+            self._slow |= lagged > np.where(np.arange(len(squares)) < size, _SLOW, _STALLED) * squares
+        moving = np.flatnonzero((self._slow & (squares > 1e-20))[:size])
+        covariance = centred[:, moving].T @ centred[:, moving] / length
+        shrunk = len(moving) / (len(moving) + 0.1 * length)
+        root = np.linalg.cholesky((1 - shrunk) * covariance + shrunk * np.diag(np.diag(covariance)))
+        hyper.centre[:], hyper.active[0] = trace.mean(axis=0)[:size], len(moving)
+        hyper.directions[:], hyper.coordinates[:] = 0.0, 0.0
+        hyper.directions[: len(moving), moving] = root.T
+        hyper.coordinates[: len(moving), moving] = np.linalg.inv(root)
+
+    def _learned(self) -> list[np.ndarray]:
+        hyper = self.state.hyper
+        aim = hyper.active, hyper.centre, hyper.directions, hyper.coordinates
+        return [
+            self.state.tuning,
+            self._healthy,
+            self._slow,
+            *aim,
+            hyper.trace[: LONGEST_TRACE * bool(self._events)],
+        ]
+
+    def snapshot(self) -> dict[str, Any]:
+        curvature = self._curvature and self._curvature.snapshot()
+        return {"learned": [array.copy() for array in self._learned()], "curvature": curvature}
+
+    def restore(self, snapshots: Sequence[dict[str, Any]]) -> None:
+        for array, saved in zip(self._learned(), snapshots[0]["learned"], strict=True):
+            array[: len(saved)] = saved
+        self._events = [sweep for sweep in self._events if sweep > self._clock.sweep[0]]
+        if self._curvature:
+            self._curvature.restore([snapshot["curvature"] for snapshot in snapshots])

@@ -1,0 +1,97 @@
+"""Laying a block out in memory for its kernels, on one rank."""
+
+import numpy as np
+from bugs_graph.links import grouped
+from bugs_graph.tape_kernels import run_routine
+
+import bugs_samplers.block.kernels as kernels
+from bugs_samplers.block.constraints import Constraints, lift, orient, project
+from bugs_samplers.block.kernels import ANGLE, LOG_STEP, READY, Hyper, State
+from bugs_samplers.block.layout import Layout
+from bugs_samplers.block.record import Block, constant_limits
+from bugs_samplers.block.scales import Scales, make_scales
+from bugs_samplers.block.scatter import make_scatters, run_scatters
+from bugs_samplers.block.tree import COMMON
+from bugs_samplers.conditional import Conditional
+from bugs_samplers.exchange import make_exchange
+from bugs_samplers.site import Home
+
+LONGEST_TRACE = 2048
+_MOST_WATCHED = 16
+_VECTORS = ("x", "old", "white", "old_white", "momentum", "gradient")
+
+
+def watched_members(block: Block) -> list[Conditional]:
+    """Lone bounded members, such as a scale that multiplies its effects. A Gaussian suits them least."""
+    lone = [c for c in block.members if c.members.size == 1 and np.isfinite(constant_limits(c)).any()]
+    return [] if block.exact else lone[:_MOST_WATCHED]
+
+
+def _scales_of(values: np.ndarray, families: list[Conditional]) -> Scales:
+    addresses = np.concatenate([np.zeros(0, np.int32), *(family.members[:, 0] for family in families)])
+    limits = np.hstack([np.zeros((2, 0)), *map(constant_limits, families)])
+    return make_scales(values, addresses, limits, len(addresses))
+
+
+def _hyper(block: Block, values: np.ndarray) -> Hyper:
+    scales = _scales_of(values, block.hyperparameters)
+    watched = _scales_of(values, block.hyperparameters + watched_members(block))
+    return Hyper(
+        scales=scales,
+        **{name: np.zeros(scales.size) for name in ("x", "proposed", "centre")},
+        **{name: np.zeros((scales.size, scales.size)) for name in ("directions", "coordinates")},
+        active=np.zeros(1, np.int64),
+        watched=watched,
+        trace=np.zeros((LONGEST_TRACE, watched.size)),
+        trace_length=LONGEST_TRACE,
+    )
+
+
+def make_state(layout: Layout, home: Home) -> State:
+    block, matrix, values = layout.block, layout.matrix, home.values
+    links, everyone = block.members[0].model.links, [*block.members, *block.hyperparameters]
+    needed = np.flatnonzero(np.any([conditional.needed for conditional in everyone], axis=0))
+    prelude = links.routine(values, grouped(0 * needed, needed, 1), home.tapes) if len(needed) else None
+    counted = matrix.owned if matrix.team.rank else layout.size
+    owned = np.flatnonzero(layout.owner[:-1] != COMMON)
+    sent = block.addresses[block.elimination.order[owned]]
+    checked, nothing = any(terms.checks for terms in block.terms), make_scatters(values, [])
+    evaluated, sums = block.hyperparameters or not block.exact, int(block.sums.max()) + 1
+    tuning = np.zeros(5)
+    tuning[[LOG_STEP, ANGLE, READY]] = -1.0, kernels.QUARTER_TURN, block.exact
+    return State(
+        matrix=matrix,
+        assembly=layout.assembly(),
+        scales=make_scales(
+            values, block.addresses[layout.variables], block.limits[:, layout.variables], counted
+        ),
+        hyper=_hyper(block, values),
+        constraints=Constraints(
+            matrix=matrix,
+            count=sums,
+            counted=counted,
+            group=block.sums[layout.variables].astype(np.int32),
+            normals=np.zeros(sums * layout.size + 1),
+            products=np.zeros(sums + 2),
+            found=np.zeros(2),
+        ),
+        exact=kernels.CURVED if not block.exact else kernels.BOUNDED if checked else kernels.FREE,
+        counted=counted,
+        density=layout.sums("quadratic", "curved", "checks", "others") if evaluated else nothing,
+        checks=layout.sums("checks") if block.exact else nothing,
+        quadratic=nothing if block.exact else layout.gradients("quadratic"),
+        curved=nothing if block.exact else layout.gradients("curved"),
+        **{name: np.zeros(layout.size + 1) for name in _VECTORS},
+        sums=np.zeros(4),
+        tuning=tuning,
+        streams=np.zeros(2, np.uint64),
+        clock=home.clock,
+        sent=make_exchange(matrix.team, values, sent, layout.owner[owned], 0 * owned, 1),
+        prelude=prelude,
+        run_routine=run_routine.address if prelude else 0,
+        run_scatters=run_scatters.address,
+        prepare=kernels.prepare.address,
+        hamiltonian=0 if block.exact else kernels.hamiltonian.address,
+        transport=kernels.transport.address if block.hyperparameters else 0,
+        **{kernel.name: kernel.address if sums else 0 for kernel in (orient, project, lift)},
+    )
