@@ -1,6 +1,8 @@
 """The commands and their options. Nothing heavy is imported, so that help and typing errors are instant."""
 
 import argparse
+import contextlib
+import math
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
@@ -11,6 +13,7 @@ DEFAULT_CHAINS = 2
 MOST_CHAINS = 1000
 MOST_SWEEPS = 2**31 - 1
 _MOST_CORES = 100_000
+_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 class Parser(argparse.ArgumentParser):
@@ -31,6 +34,20 @@ def _whole(lowest: int, highest: int) -> Callable[[str], int]:
         raise argparse.ArgumentTypeError(f"expected a whole number from {lowest} to {highest}, not '{text}'")
 
     return convert
+
+
+def _seconds(text: str) -> float:
+    parts = re.fullmatch(r"([0-9]{1,12}\.?[0-9]*|\.[0-9]+) ?(s|m|min|h|d|)", text.strip())
+    if parts and float(parts[1]):
+        return float(parts[1]) * _SECONDS[parts[2]]
+    raise argparse.ArgumentTypeError(f"expected seconds, or a time such as 30m or 12h, not '{text}'")
+
+
+def _rhat(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 1 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a number above 1, such as 1.01, not '{text}'")
 
 
 def _monitors(text: str) -> list[str]:
@@ -59,7 +76,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("model", type=_path, metavar="MODEL", help="the model, in the BUGS or JAGS language")
     add("--data", type=_path, action="append", default=[], metavar="FILE", help="a data file; may repeat")
     add("--dialect", choices=["bugs", "jags"], help="how to read the model (default: told from the files)")
-    add("--quiet", action="store_true", help="show only results, warnings and errors")
+    _add_quiet(parser)
+
+
+def _add_quiet(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--quiet", action="store_true", help="show only results, warnings and errors")
 
 
 def _add_samplers(parser: argparse.ArgumentParser) -> None:
@@ -102,9 +123,8 @@ def _add_chains(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=_whole(0, 2**63 - 1), default=1, metavar="K", help="random seed (default: 1)")
 
 
-def _add_run(parser: argparse.ArgumentParser) -> None:
-    _add_model(parser)
-    _add_chains(parser)
+def _add_job(parser: argparse.ArgumentParser) -> None:
+    """The options that `run` and `resume` share. Those left out are None."""
     add = parser.add_argument
     add(
         "--cores",
@@ -112,6 +132,43 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
         metavar="C",
         help="cores in all; more than the chains splits each chain (default: whatever is fastest)",
     )
+    add("--coda", action="store_true", default=None, help="also write CODA files, for R's coda package")
+    add = parser.add_argument_group("long runs").add_argument
+    add(
+        "--until-converged",
+        action="store_true",
+        default=None,
+        help="keep more samples until the targets are met",
+    )
+    add("--target-rhat", type=_rhat, metavar="R", help="the highest R-hat to accept (default: 1.01)")
+    add("--target-ess", type=_whole(1, 10**9), metavar="N", help="the lowest ESS to accept (default: 400)")
+    add(
+        "--time-limit",
+        type=_seconds,
+        metavar="TIME",
+        help="stop, ready to resume, after these seconds, or 30m or 12h (default: 1h with --until-converged)",
+    )
+    add("--checkpoint-every", type=_seconds, metavar="SECONDS", help="time between checkpoints (default: 60)")
+
+
+def _add_resume(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=_path, metavar="RUN", help="the run folder")
+    add(
+        "--samples",
+        type=_whole(1, MOST_SWEEPS),
+        metavar="N",
+        help="draws to have from each chain in all (default: as the run was asked)",
+    )
+    _add_quiet(parser)
+    _add_job(parser)
+
+
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    _add_model(parser)
+    _add_chains(parser)
+    _add_job(parser)
+    add = parser.add_argument
     for name, lowest, default, meaning in (
         ("burnin", 0, 2000, "sweeps to adapt and discard"),
         ("samples", 1, 10000, "draws to keep from each chain"),
@@ -121,7 +178,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
         add(f"--{name}", type=_whole(lowest, MOST_SWEEPS), default=default, metavar="N", help=explained)
     add("--out", type=_path, metavar="DIR", help="the run folder (default: a new one, named after the model)")
     add("--overwrite", action="store_true", help="replace the run that is already in --out")
-    add("--coda", action="store_true", help="also write CODA files, for R's coda package")
+    add("--dic", action="store_true", help="also give DIC and WAIC, for comparing models")
     _add_samplers(parser)
 
 
@@ -161,6 +218,9 @@ class Command(NamedTuple):
 
 COMMANDS = {
     "run": Command("Fit a model and summarise its posterior.", _add_run, "bugs_mpi.commands:run"),
+    "resume": Command(
+        "Finish a run that was stopped, or extend one.", _add_resume, "bugs_mpi.commands:resume"
+    ),
     "check": Command(
         "Check a model, its data and its starting values, without sampling.",
         _add_check,
@@ -170,5 +230,8 @@ COMMANDS = {
         "Show each node's sampler, and how a chain is spread over cores.",
         _add_schedule,
         "bugs_mpi.commands:schedule",
+    ),
+    "doctor": Command(
+        "Report on this installation, and try a run over MPI.", _add_quiet, "bugs_mpi.doctor:doctor"
     ),
 }

@@ -1,22 +1,22 @@
-"""`run`, `check` and `schedule`. Imports wait until they are needed, so that the workers start first."""
+"""`run`, `resume`, `check` and `schedule`. Imports wait until they are needed, so that the workers start first."""
 
 import argparse
 import contextlib
 import time
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from bugs_mpi.arguments import DEFAULT_CHAINS, MOST_SWEEPS
-from bugs_mpi.console import Console, duration, plural
+from bugs_mpi.arguments import DEFAULT_CHAINS
+from bugs_mpi.console import Console, plural
 from bugs_mpi.errors import mistake
+from bugs_mpi.goal import Goal
 from bugs_mpi.machine import available_cores, launcher_size
 from bugs_mpi.session import Session
 
 if TYPE_CHECKING:
     from bugs_mpi.planning import Options
 
-_RECORDED = ("model", "data", "inits", "dialect", "monitor", "seed", "burnin", "samples", "thin", "coda")
+_RECORDED = ("model", "data", "inits", "dialect", "monitor", "seed", "burnin", "samples", "thin", "dic")
 _RECORDED += ("plain", "sampler", "always_split")
 
 
@@ -67,104 +67,113 @@ def schedule(arguments: argparse.Namespace) -> None:
     print(text.rstrip("\n"))
 
 
-def run(arguments: argparse.Namespace) -> None:
-    started, console, chains = time.monotonic(), Console(arguments.quiet), _count_chains(arguments)
-    sweeps = arguments.burnin + arguments.samples * arguments.thin
-    if sweeps > MOST_SWEEPS:
-        raise mistake(
-            f"a chain can run {MOST_SWEEPS:,} sweeps, but this asks for {sweeps:,}",
-            "lower --burnin, --samples or --thin",
-        )
-    with contextlib.ExitStack() as stack:
-        fit = _prepare(arguments, chains, sweeps, console, stack)
-        settings = {name: getattr(arguments, name) for name in _RECORDED} | {"cores": fit.cores}
-        with _writing(arguments, fit.labels, chains, settings) as (folder, writer):
-            writer.keep_text("model.txt", fit.program.source.text)
-            console.note(
-                f"Running {plural(chains, 'chain')} of {plural(sweeps, 'sweep')} on "
-                f"{plural(fit.cores, 'core')}, with seed {arguments.seed}."
-            )
-            with console.progress(chains, arguments.burnin, sweeps):
-                fit.advance(arguments.burnin)
-                fit.sample(arguments.samples, arguments.thin, writer.append)
-    _summarise(folder, arguments.coda, console)
-    console.note(f"Finished in {duration(time.monotonic() - started)}. The draws are in {folder}")
-
-
-def _prepare(
-    arguments: argparse.Namespace, chains: int, sweeps: int, console: Console, stack: contextlib.ExitStack
-) -> Any:
-    """Chains that are ready to sweep, the monitored labels and the model's text. Nothing is written yet."""
-
-    def start(cores: int) -> Session:
-        return stack.enter_context(Session(chains, cores, console))
-
+def _start_workers(
+    chains: int, asked: int | None, console: Console, stack: contextlib.ExitStack
+) -> Session | None:
+    """If the cores are known, the workers load their libraries while the master reads the files."""
     launched = launcher_size() > 1
-    cores = launcher_size() if launched else arguments.cores
-    session = start(cores) if cores else None
-    if arguments.cores not in (None, cores):
+    cores = launcher_size() if launched else asked
+    session = stack.enter_context(Session(chains, cores, console)) if cores else None
+    if asked not in (None, cores):
         console.notice(f"warning: --cores is ignored: the run uses the {cores} ranks that mpiexec started")
     if not launched and cores and cores > available_cores():
         console.notice(
             f"warning: only {plural(available_cores(), 'core')} can be used here, so {cores} may be slower"
         )
-
-    from bugs_results import check_folder
-
-    if arguments.out:
-        check_folder(Path(arguments.out), arguments.overwrite)
-
-    from bugs_lang import merge_data, read_data, read_source
-
-    from bugs_mpi.fitting import Fitting
-
-    source = read_source(arguments.model)
-    data = merge_data([read_data(path) for path in arguments.data])
-    fit = Fitting(
-        source,
-        data,
-        chains=chains,
-        cores=session,
-        seed=arguments.seed,
-        burnin=arguments.burnin,
-        monitors=arguments.monitor,
-        options=_options(arguments),
-        dialect=arguments.dialect,
-        observer=console,
-        expected_sweeps=sweeps,
-    )
-    stack.enter_context(fit)
-    if not fit.labels:
-        raise mistake("there is nothing to monitor", "name the nodes to keep with --monitor")
-    fit.initialise([read_data(path) for path in arguments.inits])
-    fit.prepare()
-    return fit
+    return session
 
 
-@contextlib.contextmanager
-def _writing(
-    arguments: argparse.Namespace, labels: list[str], chains: int, settings: dict[str, Any]
-) -> Iterator[tuple[Path, Any]]:
-    from bugs_results import RunWriter, fresh_folder
+def run(arguments: argparse.Namespace) -> None:
+    started, console, chains = time.monotonic(), Console(arguments.quiet), _count_chains(arguments)
+    goal = Goal(arguments.burnin, arguments.thin, arguments.samples).amended(arguments)
+    with contextlib.ExitStack() as stack:
+        session = _start_workers(chains, arguments.cores, console, stack)
 
-    folder = Path(arguments.out or fresh_folder(Path(arguments.model).stem))
-    first = arguments.burnin + arguments.thin
-    with RunWriter(folder, labels, chains, first, arguments.thin, settings, arguments.overwrite) as writer:
-        try:
-            yield folder, writer
-        except BaseException as error:
-            error.add_note(f"Any draws made so far are in {folder}")
-            raise
-        writer.finish("finished")
+        from bugs_results import RunWriter, check_folder, check_space, fresh_folder
+
+        if arguments.out:
+            check_folder(arguments.out, arguments.overwrite)
+
+        from bugs_lang import merge_data, read_data, read_source
+
+        from bugs_mpi.fitting import Fitting
+        from bugs_mpi.job import Job
+
+        fit = Fitting(
+            read_source(arguments.model),
+            merge_data([read_data(path) for path in arguments.data]),
+            chains=chains,
+            cores=session,
+            seed=arguments.seed,
+            burnin=goal.burnin,
+            monitors=arguments.monitor,
+            options=_options(arguments),
+            dialect=arguments.dialect,
+            observer=console,
+        )
+        stack.enter_context(fit)
+        if not fit.labels:
+            raise mistake("there is nothing to monitor", "name the nodes to keep with --monitor")
+        check_space(arguments.out or ".", goal.disk_bytes(len(fit.labels), chains))
+        fit.track_criteria(arguments.dic)
+        fit.initialise([read_data(path) for path in arguments.inits])
+        fit.prepare(goal.sweeps)
+
+        folder = arguments.out or fresh_folder(Path(arguments.model).stem)
+        settings = {name: getattr(arguments, name) for name in _RECORDED} | vars(goal) | {"cores": fit.cores}
+        first = goal.burnin + goal.thin
+        writer = RunWriter(folder, fit.labels, chains, first, goal.thin, settings, arguments.overwrite)
+        job = Job(fit, stack.enter_context(writer), goal, console, started)
+        job.store_inputs()
+        console.note(
+            f"Running {plural(chains, 'chain')} of {plural(goal.sweeps, 'sweep')} on "
+            f"{plural(fit.cores or 1, 'core')}, with seed {arguments.seed}."
+        )
+        job.carry_out()
 
 
-def _summarise(folder: Path, coda: bool, console: Console) -> None:
-    from bugs_results import convergence_warning, format_table, open_run, summarise, write_coda
+def resume(arguments: argparse.Namespace) -> None:
+    from bugs_results import RunWriter, check_space
+    from bugs_results.manifest import INPUTS
 
-    finished = open_run(folder)
-    if coda:
-        write_coda(finished)
-    summary = summarise(finished)
-    print(format_table(summary).rstrip("\n"), flush=True)
-    if warning := convergence_warning(summary):
-        console.notice(warning)
+    from bugs_mpi.checkpoints import latest_checkpoint
+    from bugs_mpi.stored import read_stored
+
+    started, console = time.monotonic(), Console(arguments.quiet)
+    with contextlib.ExitStack() as stack:
+        writer = stack.enter_context(RunWriter.reopen(arguments.folder))
+        saved = latest_checkpoint(writer, console)
+        lengths, goal = saved["lengths"], Goal(**saved["goal"]).amended(arguments)
+        if goal.samples < max(lengths):
+            raise mistake(
+                f"the run already has {plural(max(lengths), 'draw')} from a chain",
+                "--samples is the total to reach, so give a larger number",
+            )
+        check_space(writer.folder, goal.disk_bytes(len(writer.labels), len(lengths)))
+        session = _start_workers(len(lengths), arguments.cores, console, stack)
+
+        from bugs_mpi.fitting import Fitting
+        from bugs_mpi.job import Job
+
+        fit = Fitting.from_state(
+            read_stored(writer.folder / INPUTS), saved["state"], cores=session, observer=console
+        )
+        stack.enter_context(fit)
+        if fit.labels != writer.labels:
+            raise mistake(
+                f"the checkpoint in {writer.folder} is for other nodes than its draws",
+                "keep a run's files together, and resume it with the version of parabugs that started it",
+            )
+        if min(fit.sweeps) < goal.sweeps or goal.until_converged:
+            fit.prepare(goal.sweeps)
+        if min(fit.sweeps) < goal.sweeps:
+            console.note(
+                f"Running {plural(fit.chains, 'chain')} on {plural(fit.cores or 1, 'core')}, "
+                f"from sweep {min(fit.sweeps):,} to {goal.sweeps:,}."
+            )
+        elif not goal.until_converged:
+            console.note(f"The run has its {plural(goal.samples, 'sample')}. A larger --samples extends it.")
+        writer.rewind(lengths)
+        job = Job(fit, writer, goal, console, started)
+        job.checkpoint()
+        job.carry_out()

@@ -28,6 +28,7 @@ class Console:
         self._quiet = quiet
         self._said: set[str] = set()
         self._bar: Any = None
+        self._sweeps: list[int] = []
 
     def note(self, text: str) -> None:
         if not self._quiet:
@@ -48,8 +49,9 @@ class Console:
         self.note("Compiling for this machine, which can take a minute. Later runs reuse the result.")
 
     @contextlib.contextmanager
-    def progress(self, chains: int, burnin: int, total: int) -> Iterator[None]:
-        self._sweeps, self._burnin, self._total = [0] * chains, burnin, total
+    def progress(self, sweeps: list[int], burnin: int, total: int) -> Iterator[None]:
+        self._sweeps, self._burnin, self._total = list(sweeps), burnin, total
+        self._first = min(sweeps)
         self._started, self._next_line = time.monotonic(), float(_FIRST_LINE_SECONDS)
         if sys.stderr.isatty() and not self._quiet:
             from tqdm import tqdm
@@ -59,6 +61,7 @@ class Console:
             layout = "{desc:<8} {percentage:3.0f}% |{bar}| {n:,} of {total:,} sweeps, {remaining} left"
             self._bar = tqdm(
                 total=total,
+                initial=self._first,
                 desc=self._phase(),
                 bar_format=layout,
                 leave=False,
@@ -72,18 +75,21 @@ class Console:
             if self._bar is not None:
                 self._bar.close()
                 self._bar = None
+            self._sweeps = []
 
     def _phase(self) -> str:
         return "burn-in" if min(self._sweeps) < self._burnin else "sampling"
 
     def swept(self, chain: int, sweeps: int) -> None:
+        if not self._sweeps:
+            return
         self._sweeps[chain] += sweeps
         done = min(self._sweeps)  # the slowest chain decides when the run ends
         elapsed = time.monotonic() - self._started
         if self._bar is not None:
             self._bar.set_description_str(self._phase(), refresh=False)
             self._bar.update(done - self._bar.n)
-        elif elapsed > self._next_line and 0 < done < self._total:
+        elif elapsed > self._next_line and self._first < done < self._total:
             self._next_line = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
-            left = duration(elapsed * (self._total - done) / done)
+            left = duration(elapsed * (self._total - done) / (done - self._first))
             self.note(f"{self._phase()}: {done:,} of {self._total:,} sweeps, about {left} left")

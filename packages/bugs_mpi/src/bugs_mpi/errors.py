@@ -3,7 +3,7 @@
 import os
 import traceback
 
-FAULT, MISTAKE = 1, 2
+FAULT, MISTAKE, OUT_OF_TIME = 1, 2, 3
 DEBUG_SWITCH = "PARABUGS_DEBUG"
 
 

@@ -21,7 +21,7 @@ from bugs_math.jit import on_first_compile
 from bugs_mpi import saving
 from bugs_mpi.arguments import DEFAULT_CHAINS, MOST_SWEEPS
 from bugs_mpi.errors import failure, mistake
-from bugs_mpi.machine import available_cores
+from bugs_mpi.machine import available_cores, return_free_memory
 from bugs_mpi.planning import Options, choose_cores
 from bugs_mpi.running import Criterion, Ranks, RunningCriteria, Summaries
 from bugs_mpi.session import Observer, Session, Silent
@@ -309,6 +309,13 @@ class Fitting:
         if not {"inputs", "state", "extra"} <= saved.keys():
             raise mistake(f"{path} is only part of a run folder", "use 'parabugs resume' on the folder")
         return cls.from_state(saved["inputs"], saved["state"], **settings), saved["extra"]
+
+    def forget_inputs(self) -> None:
+        """Free the memory of the data, in a prepared fit. Then it can only sweep and give its `state`."""
+        if self._tracking.criteria:
+            self._tracking.likelihood(self.model)
+        self._data, self.model = Dataset(), Model(self.model.store, [], [], self.model.monitored, self.labels)
+        return_free_memory()
 
     def close(self) -> None:
         """Stop the workers and drop the chains, as collecting the object or leaving Python also does."""

@@ -3,6 +3,7 @@
 Only MPI connects the ranks, so they may be on different hosts. Only rank 0 touches the user's files.
 """
 
+import atexit
 import collections
 import contextlib
 import functools
@@ -14,12 +15,14 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from bugs_mpi import image
-from bugs_mpi.machine import available_cores, launcher_size
+from bugs_mpi.errors import FAULT
+from bugs_mpi.hosts import Hosts
+from bugs_mpi.machine import launcher_size
 from bugs_mpi.mpi_library import join_world
 from bugs_mpi.pool import DONE, Message, Report, failed, pass_on
 
 _ORDER, _REPORT = 1, 2
-_SLICE_BYTES = 1 << 30  # counts in MPI calls are 32-bit
+_SMALL_ORDER_BYTES = 1 << 10
 _REPORTS_IN_FLIGHT = 8
 _PATIENCE_SECONDS = 2.0
 
@@ -37,59 +40,46 @@ class LaunchedPool:
         self._world = join_world(launcher_size())
         self.rank, self.size = self._world.rank, self._world.size
         self.teams = [self.size]
-        self._crowded = self._is_crowded()
         self._busy = self._pausing = False
         self._in_flight: collections.deque[tuple[Any, bytes]] = collections.deque()
-
-    def _is_crowded(self) -> bool:
-        from mpi4py import MPI
-
-        host = self._world.Split_type(MPI.COMM_TYPE_SHARED)
-        own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(available_cores())
-        crowded = host.size > len(set().union(*host.allgather(set(own))))
-        host.Free()
-        # Blocking and non-blocking collectives do not match each other, so all ranks must agree.
-        return any(self._world.allgather(crowded))
+        self._team: Any = None
+        self.hosts = Hosts(self._world)
+        if not self.rank:
+            atexit.register(self.finish, FAULT)  # the status matters only if the ranks are at work
 
     def _obey(self, order: Message, report: Report, pausing: Callable[[], bool]) -> None:
         from bugs_mpi.worker import Worker
 
         if order["kind"] == "load":
             team = [team for team, size in enumerate(order["teams"]) for _ in range(size)][self.rank]
-            communicator = self._world.Split(team, self.rank)
-            self._worker = Worker(team, communicator if communicator.size > 1 else None, self._crowded)
+            if self._team:
+                self._team.Free()
+            self._team = self._world.Split(team, self.rank)
+            self._worker = Worker(team, self._team if self._team.size > 1 else None, self.hosts.crowded)
         self._worker.obey(order, report, pausing)
 
-    def _broadcast(self, piece: memoryview) -> None:
-        for start in range(0, len(piece), _SLICE_BYTES):
-            self._world.Bcast(piece[start : start + _SLICE_BYTES])
-
-    def _send_order(self, order: Message) -> None:
+    def _send_order(self, order: Message) -> Message:
+        """Return the master's own copy. A small order goes to each rank, and a large one to each host."""
         pieces = image.encode(order)
-        lengths = b"".join(image.encode([len(piece) for piece in pieces]))
+        lengths = [len(piece) for piece in pieces]
+        small = sum(lengths) <= _SMALL_ORDER_BYTES
+        data = b"".join(pieces if small else image.encode({"kind": "large", "lengths": lengths}))
         for rank in range(1, self.size):
-            self._world.Send(lengths, rank, _ORDER)
-        for piece in pieces:
-            self._broadcast(piece)
+            self._world.Send(data, rank, _ORDER)
+        return order if small else self.hosts.share(lengths, pieces)
 
     def pause(self) -> None:
         self._pausing = True
-        for rank in range(1, self.size):
-            self._world.Send(b"".join(image.encode([])), rank, _ORDER)
+        self._send_order({"kind": "pause"})
 
     def _master_has_spoken(self) -> bool:
         return bool(self._world.Iprobe(0, _ORDER))
 
     def _receive_order(self) -> Message:
-        lengths: list[int] = []
-        while not lengths:  # a request to pause has none
+        while True:
             _sleep_until(self._master_has_spoken)
-            lengths = self._receive(_ORDER)
-        rest = whole = image.allocate(sum(lengths)).data
-        for length in lengths:
-            self._broadcast(rest[:length])
-            rest = rest[length:]
-        return image.decode(whole)
+            if (order := self._receive(_ORDER))["kind"] != "pause":
+                return self.hosts.share(order["lengths"]) if order["kind"] == "large" else order
 
     def _receive(self, tag: int) -> Any:
         from mpi4py import MPI
@@ -123,8 +113,7 @@ class LaunchedPool:
             read_reports()
 
         self._busy, self._pausing = True, False
-        self._send_order(order)
-        self._obey(order, report_and_read, lambda: self._pausing)
+        self._obey(self._send_order(order), report_and_read, lambda: self._pausing)
         _sleep_until(read_reports)
         self._busy = False
 
@@ -132,6 +121,7 @@ class LaunchedPool:
         """The ranks last as long as the program: `finish` ends them, once the master has had its say."""
 
     def finish(self, status: int) -> None:
+        atexit.unregister(self.finish)
         if self._busy:
             self._abort(status)
         self._send_order({"kind": "stop"})

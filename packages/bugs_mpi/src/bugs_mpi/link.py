@@ -15,14 +15,14 @@ from bugs_mpi import image
 from bugs_mpi.pool import Message
 
 
-def _anonymous_file() -> IO[bytes]:
+def anonymous_file() -> IO[bytes]:
     if hasattr(os, "memfd_create"):
         return open(os.memfd_create("parabugs-image"), "w+b")
     return tempfile.TemporaryFile()
 
 
 def send_order(links: list[socket.socket], order: Message) -> None:
-    with _anonymous_file() as file:
+    with anonymous_file() as file:
         file.writelines(image.encode(order))
         file.flush()
         for link in links:

@@ -14,7 +14,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from bugs_mpi.errors import FAULT, explain
-from bugs_mpi.machine import ONE_THREAD, launcher_size
+from bugs_mpi.machine import ONE_THREAD, launcher_rank, launcher_size
+from bugs_mpi.signals import STOPPING
 
 
 class _Interrupts:
@@ -22,9 +23,8 @@ class _Interrupts:
 
     def __init__(self) -> None:
         self.received: int | None = None
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-            number = getattr(signal, name, None)
-            if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+        for number in STOPPING:
+            if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
                 signal.signal(number, self._raise)
         sys.unraisablehook = self._raise_again
 
@@ -75,7 +75,7 @@ def _attempt_under_launcher(parser: argparse.ArgumentParser, words: Sequence[str
         pool = launched_pool()
     except Exception as error:
         explained = explain(error)
-        if os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", "0")) != "0":
+        if launcher_rank():
             return 0  # a failure here could make the launcher kill rank 0 before it has spoken
         _say(str(explained))
         return explained.status

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import queue
+import signal
 import socket
 import sys
 import threading
@@ -21,6 +22,7 @@ def _listen(link: socket.socket, orders: queue.SimpleQueue[list[int]]) -> None:
 
 
 def serve(address: str, team: int, size: int, crowded: bool) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a batch system signals every process; the master answers
     link = socket.socket(socket.AF_UNIX)
     try:
         link.connect(address)

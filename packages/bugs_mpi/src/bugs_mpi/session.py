@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Protocol, Self
 
 from bugs_mpi.errors import mistake
 from bugs_mpi.machine import available_cores, launcher_size, team_sizes
@@ -48,6 +48,9 @@ def _start_pool(chains: int, cores: int) -> Pool:
         from bugs_mpi.launched import launched_pool
 
         pool = launched_pool()
+        if pool.rank:  # a Python program under mpiexec: only rank 0 goes on with it
+            pool.serve()
+            raise SystemExit(0)
         pool.teams = team_sizes(chains, pool.size)
         return pool
     if cores == 1:

@@ -19,7 +19,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 
-from bugs_mpi.errors import DEBUG_SWITCH, RunError, debugging, failure
+from bugs_mpi.errors import DEBUG_SWITCH, RunError, debugging, failure, mistake
 from bugs_mpi.machine import ONE_THREAD, available_cores
 from bugs_mpi.pool import Message, Report, pass_on
 
@@ -38,8 +38,12 @@ _LAUNCHER_SETTINGS = {
 }
 
 
-def _find_mpiexec() -> str:
+def find_mpiexec() -> str:
     """Look where mpi4py looks for its library, in the same order, and only then on the PATH."""
+    if named := os.environ.get("PARABUGS_MPIEXEC"):
+        if found := shutil.which(named):
+            return found
+        raise mistake(f"PARABUGS_MPIEXEC names {named}, which is not a program", "correct it, or unset it")
     folders = [sysconfig.get_path("scripts"), os.environ.get("PATH", "")]
     if site.ENABLE_USER_SITE:
         folders.insert(0, os.path.join(site.getuserbase(), "bin"))
@@ -52,7 +56,8 @@ def _find_mpiexec() -> str:
 
 
 def _worker_environment() -> dict[str, str]:
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PMI_", "HYDRA_HOST_FILE"))}
+    of_a_launcher = ("PMI_", "OMPI_COMM_WORLD_", "HYDRA_HOST_FILE")
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(of_a_launcher)}
     search_path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
     return _LAUNCHER_SETTINGS | inherited | ONE_THREAD | {"PYTHONPATH": search_path}
 
@@ -84,7 +89,7 @@ class SpawnedPool:
         return address
 
     def _start_team(self, address: str, team: int, size: int) -> None:
-        launcher = [_find_mpiexec(), "-n", str(size)] if size > 1 else []
+        launcher = [find_mpiexec(), "-n", str(size)] if size > 1 else []
         crowded = sum(self.teams) > available_cores()
         seat = [address, str(team), str(size), str(int(crowded))]
         process = subprocess.Popen(

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bugs_mpi import image
-from bugs_mpi.errors import RunError, failure, mistake
+from bugs_mpi.errors import MISTAKE, RunError, failure, mistake
 
 VERSION = 1
 PARTIAL = ".partial"
@@ -19,8 +19,14 @@ _MAGIC = b"PARABUGS"
 _SEAL = struct.Struct("<8sIIQ40x")
 
 
-def write_stored(path: Path, value: Any, previous: Path | None = None) -> None:
-    """Replace `path` only once the new file is whole and on the disk. The old one becomes `previous`."""
+class Damaged(RunError):
+    def __init__(self, path: Path, cause: str) -> None:
+        hint = "restore it from a copy, or run again"
+        super().__init__(f"error: {path} is damaged: {cause}\nhint: {hint}", MISTAKE)
+
+
+def write_stored(path: Path, value: Any, previous: Path | None = None, sync: bool = True) -> None:
+    """Replace `path` once the new file is whole and, with `sync`, on the disk. The old becomes `previous`."""
     pieces, checksum = image.encode(value), 0
     for piece in pieces:
         checksum = zlib.crc32(piece, checksum)
@@ -30,7 +36,8 @@ def write_stored(path: Path, value: Any, previous: Path | None = None) -> None:
             file.write(_SEAL.pack(_MAGIC, VERSION, checksum, sum(map(len, pieces))))
             file.writelines(pieces)
             file.flush()
-            os.fsync(file.fileno())
+            if sync:
+                os.fsync(file.fileno())
         if previous and path.exists():
             path.replace(previous)
         partial.replace(path)
@@ -43,23 +50,14 @@ def write_stored(path: Path, value: Any, previous: Path | None = None) -> None:
             partial.unlink()
 
 
-def is_stored(path: Path) -> bool:
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        return file.read(len(_MAGIC)) == _MAGIC
-    return False
-
-
 def read_stored(path: Path) -> Any:
-    def damaged(cause: str) -> RunError:
-        return mistake(f"{path} is damaged: {cause}", "restore it from a copy, or run again")
-
     try:
         with path.open("rb") as file:
             seal = file.read(_SEAL.size)
             if not _MAGIC.startswith(seal[: len(_MAGIC)]):
-                raise mistake(f"{path} is not a parabugs checkpoint", "name a file that parabugs saved")
+                raise Damaged(path, "it does not begin as a parabugs checkpoint does")
             if len(seal) < _SEAL.size:
-                raise damaged("it has been cut short")
+                raise Damaged(path, "it has been cut short")
             _, version, checksum, length = _SEAL.unpack(seal)
             if version != VERSION:
                 raise mistake(
@@ -67,11 +65,11 @@ def read_stored(path: Path) -> Any:
                     "upgrade parabugs",
                 )
             if os.fstat(file.fileno()).st_size < _SEAL.size + length:
-                raise damaged("it has been cut short")
+                raise Damaged(path, "it has been cut short")
             content = image.allocate(length)
             file.readinto(content.data)
     except OSError as error:
         raise mistake(f"cannot read {path}: {error.strerror}") from error
     if zlib.crc32(content.data) != checksum:
-        raise damaged("its checksum is wrong")
+        raise Damaged(path, "its checksum is wrong")
     return image.decode(content)

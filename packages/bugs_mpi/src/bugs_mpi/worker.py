@@ -14,6 +14,7 @@ from bugs_math.jit import on_first_compile
 from bugs_samplers import alone
 
 from bugs_mpi.collectives import Collectives
+from bugs_mpi.machine import return_free_memory
 from bugs_mpi.planning import Options, make_chain
 from bugs_mpi.pool import Message, Report
 from bugs_mpi.running import likelihood_moments
@@ -87,6 +88,7 @@ class Worker:
                 resume=order["snapshots"][number],
             )
             self._runners.append(Runner(number, chain, len(model.monitored), self._communicator))
+        return_free_memory()
 
     def _sweep(self, end: int, thin: int | None, report: Report, pausing: Callable[[], bool]) -> None:
         """The chain furthest behind goes next, so that a run cut short has chains of similar length."""

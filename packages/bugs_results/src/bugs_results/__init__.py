@@ -2,7 +2,7 @@
 
 from bugs_results.coda import write_coda
 from bugs_results.errors import ResultsError
-from bugs_results.folder import check_folder, fresh_folder
+from bugs_results.folder import check_folder, check_space, fresh_folder
 from bugs_results.run import Run, open_run
 from bugs_results.summary import Summary, summarise
 from bugs_results.text import convergence_warning, format_table
@@ -14,6 +14,7 @@ __all__ = [
     "RunWriter",
     "Summary",
     "check_folder",
+    "check_space",
     "convergence_warning",
     "format_table",
     "fresh_folder",

@@ -28,14 +28,14 @@ def write_block(path: Path, offset: int, draws: np.ndarray, before: int) -> int:
 
 
 class ChainFile:
-    """The whole blocks that a chain's file held when this was made."""
+    """The whole blocks that a chain's file held when this was made, or those with its first `most` draws."""
 
-    def __init__(self, path: Path, nodes: int) -> None:
-        self.path, self.length = path, 0
+    def __init__(self, path: Path, nodes: int, most: int | None = None) -> None:
+        self.path, self.length, self.size = path, 0, 0
         self._blocks: list[tuple[int, int, int]] = []
         with explaining("read", path), path.open("rb", buffering=0) as file:
             size = os.fstat(file.fileno()).st_size
-            while len(header := file.read(_HEADER.size)) == _HEADER.size:
+            while self.length != most and len(header := file.read(_HEADER.size)) == _HEADER.size:
                 mark, count, before = _HEADER.unpack(header)
                 if (mark, before) != (_MARK, self.length):
                     raise self.damaged(f"it is unreadable after draw {self.length:,}")
@@ -44,7 +44,7 @@ class ChainFile:
                     break
                 self._blocks.append((start, before, count))
                 self.length += count
-                file.seek(end)
+                self.size = file.seek(end)
 
     def damaged(self, cause: str) -> ResultsError:
         return ResultsError(f"{self.path} is damaged: {cause}", "restore it from a copy, or run again")

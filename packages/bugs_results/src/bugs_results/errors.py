@@ -20,6 +20,7 @@ class ResultsError(Exception):
 _HINTS = {
     errno.ENOSPC: "free some disk space, or monitor fewer nodes, or thin the draws",
     errno.EDQUOT: "free some of your disk quota, or monitor fewer nodes, or thin the draws",
+    errno.EFBIG: "raise the limit on the size of a file, or monitor fewer nodes, or thin the draws",
     errno.EACCES: "check its permissions, or choose another folder",
     errno.EROFS: "choose another folder",
     errno.EEXIST: "move that file away, or choose another folder",

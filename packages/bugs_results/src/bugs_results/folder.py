@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import os
 import re
+import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,6 +29,29 @@ def check_folder(folder: StrPath, overwrite: bool = False) -> None:
         if nearest == folder:
             with locked(folder):
                 files_to_replace(folder, overwrite)
+
+
+def check_space(folder: StrPath, needed: int) -> None:
+    """Refuse a run of `needed` bytes if the disk has less room, counting that of any run already there."""
+    folder = Path(folder).absolute()
+    with explaining("use", folder):
+        free = shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free
+        if needed > free and (folder / MANIFEST).exists():
+            own = (folder / name for name in load_manifest(folder).files())
+            free += sum(path.stat().st_size for path in own if path.exists())
+    if needed > free:
+        raise ResultsError(
+            f"the draws would take {_size(needed)}, but the disk of {folder} has room for {_size(free)}",
+            "monitor fewer nodes, keep fewer samples and thin them, or use a folder on a larger disk",
+        )
+
+
+def _size(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:,.1f} PB"
 
 
 def files_to_replace(folder: Path, overwrite: bool) -> list[str]:

@@ -13,6 +13,9 @@ MANIFEST = "run.json"
 CODA_INDEX = "CODAindex.txt"
 PARTIAL = ".partial"  # the suffix of a file that is not yet whole
 RUNNING = "running"
+# What the engine needs to resume a run, and its table of DIC and WAIC. This package only keeps their names.
+INPUTS, CHECKPOINT, PREVIOUS_CHECKPOINT = "inputs.bin", "checkpoint.bin", "checkpoint-previous.bin"
+CRITERIA = "dic.txt"
 
 _MOST_CHAINS = 100_000
 _LAST_START = 2**40  # keeps every iteration number within 64 bits
@@ -61,8 +64,15 @@ class Manifest:
     def files(self) -> list[str]:
         """Every name that belongs to this run, whether or not it has been written. The manifest is last."""
         chains = range(self.chains)
-        renamed = [CODA_INDEX, *map(coda_name, chains), MANIFEST]
-        return [*map(draws_name, chains), *self.texts, *(name + PARTIAL for name in renamed), *renamed]
+        renamed = [PREVIOUS_CHECKPOINT, CHECKPOINT, INPUTS, CRITERIA]
+        renamed += [CODA_INDEX, *map(coda_name, chains), MANIFEST]
+        return [
+            *renamed[:-1],
+            *map(draws_name, chains),
+            *self.texts,
+            *(n + PARTIAL for n in renamed),
+            MANIFEST,
+        ]
 
     def save(self, folder: Path) -> None:
         text = json.dumps({"format": FORMAT, "version": VERSION} | vars(self), indent=1, default=str)

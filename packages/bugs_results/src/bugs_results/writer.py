@@ -1,6 +1,7 @@
 """Writes a run folder as the run goes."""
 
 import contextlib
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -8,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bugs_results.blocks import write_block
+from bugs_results.blocks import ChainFile, write_block
 from bugs_results.errors import ResultsError, explaining
 from bugs_results.folder import StrPath, check_folder, files_to_replace, locked, refuse_existing
-from bugs_results.manifest import RUNNING, Manifest, draws_name, is_plain_name
+from bugs_results.manifest import RUNNING, Manifest, draws_name, is_plain_name, load_manifest
 
 _BLOCK_VALUES = 1 << 19  # bounds the copy that turns draws to node order
 
@@ -52,6 +53,60 @@ class RunWriter:
             for chain in range(chains):
                 (folder / draws_name(chain)).touch(exist_ok=False)
             self._lock = stack.pop_all()
+        self._running = True
+
+    @classmethod
+    def reopen(cls, folder: StrPath) -> Self:
+        """Lock a run folder, to go on with its run. Nothing changes in it until `rewind`."""
+        self = cls.__new__(cls)
+        self.folder, self._running = Path(folder), False
+        load_manifest(self.folder)  # says best what is wrong with the name
+        with contextlib.ExitStack() as stack, explaining("use", self.folder):
+            stack.enter_context(locked(self.folder))
+            self._manifest = load_manifest(self.folder)
+            self._lock = stack.pop_all()
+        return self
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self._manifest.settings)
+
+    @property
+    def labels(self) -> list[str]:
+        return self._manifest.labels
+
+    def check_lengths(self, lengths: Sequence[int]) -> list[int]:
+        """The sizes of the files when the chains had these lengths. Raises if they have lost draws."""
+        sizes = []
+        for chain, length in enumerate(lengths):
+            file = ChainFile(self.folder / draws_name(chain), len(self.labels), length)
+            if file.length != length:
+                raise file.damaged(f"it does not hold the {length:,} draws that were saved")
+            sizes.append(file.size)
+        return sizes
+
+    def rewind(self, lengths: Sequence[int]) -> None:
+        """Go on from when the chains had these lengths, and drop their later draws."""
+        self._sizes, self._lengths = self.check_lengths(lengths), list(lengths)
+        self._manifest.status, self._manifest.lengths = RUNNING, None
+        self._manifest.save(self.folder)
+        self._running = True
+        for chain, size in enumerate(self._sizes):
+            with explaining("write", path := self.folder / draws_name(chain)):
+                os.truncate(path, size)
+
+    def record(self, **settings: Any) -> None:
+        """Change some of the stored settings."""
+        self._require_running()
+        self._manifest.settings |= settings
+        self._manifest.save(self.folder)
+
+    def sync(self) -> None:
+        """Force the run's files to the disk, so that they outlast a power cut."""
+        for name in self._manifest.files():
+            path = self.folder / name
+            with explaining("write", path), contextlib.suppress(FileNotFoundError), path.open("r+b") as file:
+                os.fsync(file.fileno())
 
     def append(self, chain: int, draws: ArrayLike) -> None:
         """Add draws, shaped (draw, label), to a chain. Chains count from 0."""
@@ -82,18 +137,20 @@ class RunWriter:
         """Record how the run ended and how long its chains are, and release the folder."""
         self._require_running()
         self._manifest.status, self._manifest.lengths = status, self._lengths
+        self._running = False
         with self._lock:
             self._manifest.save(self.folder)
 
     def _require_running(self) -> None:
-        if self._manifest.lengths is not None:
-            raise ValueError("the run has been finished")
+        if not self._running:
+            raise ValueError("the run has been finished, or has not been rewound")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._manifest.lengths is None:
+        if self._running:
             # On a full disk this fails too, and must not hide the error that ended the run.
             with contextlib.suppress(ResultsError):
                 self.finish("interrupted")
+        self._lock.close()

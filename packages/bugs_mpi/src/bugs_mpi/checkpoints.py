@@ -1,0 +1,41 @@
+"""A run folder's two checkpoints. The older is there in case the newer is damaged."""
+
+from typing import Any
+
+from bugs_results import ResultsError, RunWriter
+from bugs_results.manifest import CHECKPOINT, PREVIOUS_CHECKPOINT
+
+from bugs_mpi.console import Console
+from bugs_mpi.errors import RunError, mistake
+from bugs_mpi.stored import Damaged, read_stored, write_stored
+
+
+def write_checkpoint(writer: RunWriter, content: dict[str, Any], sync: bool = True) -> None:
+    """The draws reach the disk before the checkpoint that counts them."""
+    if sync:
+        writer.sync()
+    write_stored(writer.folder / CHECKPOINT, content, writer.folder / PREVIOUS_CHECKPOINT, sync)
+
+
+def latest_checkpoint(writer: RunWriter, console: Console) -> dict[str, Any]:
+    """The newest checkpoint that is whole, and whose draws are all there."""
+    newest, problems = writer.folder / CHECKPOINT, list[RunError | ResultsError]()
+    for path in (newest, writer.folder / PREVIOUS_CHECKPOINT):
+        if not path.exists():
+            continue
+        try:
+            saved: dict[str, Any] = read_stored(path)
+            writer.check_lengths(saved["lengths"])
+        except (Damaged, ResultsError) as error:
+            problems.append(error)
+            continue
+        if problems:
+            cause = str(problems[0]).splitlines()[0].removeprefix("error: ")
+            console.notice(f"warning: {cause}, so the run goes on from the checkpoint before")
+            path.replace(newest)  # or the next checkpoint would keep the bad one in its place
+        return saved
+    if problems:
+        raise problems[0]
+    raise mistake(
+        f"{writer.folder} has no checkpoint", "only a run that 'parabugs run' got started can be resumed"
+    )

@@ -1,0 +1,107 @@
+"""`parabugs doctor`: what this installation has, and whether a chain can be split over MPI."""
+
+import argparse
+import math
+import platform
+import sys
+from collections.abc import Callable
+
+from bugs_mpi import __version__
+from bugs_mpi.console import Console, plural
+from bugs_mpi.errors import RunError, failure
+from bugs_mpi.machine import allowed_cores, available_cores, core_quota, launcher_size
+from bugs_mpi.mpi_library import load_mpi
+
+_MODEL = "model { for (i in 1:N) { y[i] ~ dnorm(mu * x[i], 1) }\n mu ~ dnorm(0, 1) }"
+_ROWS, _DRAWS = 64, 400
+_SIMD = {"avx512f": "AVX-512", "avx2": "AVX2", "avx": "AVX", "sse2": "SSE2", "sve": "SVE", "neon": "NEON"}
+
+
+def doctor(arguments: argparse.Namespace) -> None:
+    console, troubles = Console(arguments.quiet), []
+    checks: dict[str, Callable[[], str]] = {
+        "Software": _software,
+        "Cores": _cores,
+        "SIMD": _simd,
+        "Cache": _cache,
+        "MPI": _library,
+        "Launcher": _launcher,
+        "Trial": lambda: _trial(console),
+    }
+    for name, check in checks.items():
+        try:
+            finding = check()
+        except RunError as error:
+            finding = "failed"
+            troubles.append(error)
+        print(f"{name:<9} {finding}", flush=True)
+    if troubles:
+        raise troubles[0]
+
+
+def _software() -> str:
+    import numba
+    import numpy
+
+    system = f"{platform.system()} {platform.machine()}"
+    libraries = f"NumPy {numpy.__version__}, Numba {numba.__version__}"
+    return f"parabugs {__version__}, Python {platform.python_version()}, {libraries}, {system}"
+
+
+def _cores() -> str:
+    quota = "no container limit" if core_quota() == math.inf else f"a container limit of {core_quota():g}"
+    return f"{available_cores()} usable ({len(allowed_cores())} by CPU affinity, {quota})"
+
+
+def _simd() -> str:
+    from numba.core.codegen import get_host_cpu_features
+
+    features = get_host_cpu_features().split(",")
+    return next((name for flag, name in _SIMD.items() if f"+{flag}" in features), "not reported")
+
+
+def _cache() -> str:
+    from bugs_math.cache import cache_root
+
+    return f"{cache_root()} ({plural(sum(1 for _ in cache_root().rglob('*.nbc')), 'compiled kernel')})"
+
+
+def _library() -> str:
+    vendor, version = load_mpi(initialise=False).get_vendor()
+    return f"{vendor} {'.'.join(map(str, version))}, through mpi4py {sys.modules['mpi4py'].__version__}"
+
+
+def _launcher() -> str:
+    if launcher_size() > 1:
+        from bugs_mpi.launched import launched_pool
+
+        return f"started {launcher_size()} ranks on {plural(launched_pool().hosts.count, 'host')}"
+    from bugs_mpi.spawned import find_mpiexec
+
+    return find_mpiexec()
+
+
+def _trial(console: Console) -> str:
+    """A regression whose posterior is known, and which a rank that lost its rows would get wrong."""
+    import numpy as np
+    from bugs_lang import Dataset, Source, Span
+
+    from bugs_mpi.fitting import Fitting
+    from bugs_mpi.planning import Options
+
+    x = np.linspace(1, 2, _ROWS)
+    values, source = {"N": np.array(float(_ROWS)), "x": x, "y": x**3}, Source("trial", _MODEL)
+    data = Dataset(values, dict.fromkeys(values, Span(source, 0, 0)))
+    with Fitting(
+        source, data, chains=1, cores=2, options=Options(always_split=True), observer=console
+    ) as fit:
+        fit.track_summaries("mu")
+        fit.sample(_DRAWS)
+        mean, ranks = fit.summaries()["mu"].mean[0], fit.cores
+    precision = 1 + x @ x
+    if not abs(mean - (x**4).sum() / precision) < 5 / math.sqrt(precision * _DRAWS):
+        raise failure(
+            f"a chain on {ranks} ranks gave a wrong posterior",
+            "please report it, and meanwhile use no more cores than chains",
+        )
+    return f"one chain on {ranks} ranks found the known posterior mean"
