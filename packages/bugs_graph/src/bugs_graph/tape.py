@@ -164,7 +164,11 @@ def compile_definition(values: np.ndarray, definition: Definition) -> Tape:
         return compile_tape(values, len(definition), [definition.value], [destination])
     operation = ARRAY_OPERATIONS[definition.operation]
     width, size = definition.inputs.shape[1], definition.targets.shape[1]
+    remembers = any(len(shape) == 2 for shape in definition.shapes) and not definition.operation.startswith(
+        "draw"
+    )
     job = ArrayCall(
+        remembers=remembers, memory=np.full(len(definition) * (width + size) * remembers, np.nan),
         operation=operation.kernel.address, dims=operation.dims(*definition.shapes),
         inputs=definition.inputs, width=width, targets=definition.targets, size=size,
         scratch=np.zeros(width + size + operation.work(*definition.shapes) + LANES),

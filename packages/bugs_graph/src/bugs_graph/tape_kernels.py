@@ -161,7 +161,10 @@ def store_values(count: int, slots: Ints) -> None:
 
 
 class ArrayCall(Struct):
-    """An array operation with the addresses of each row's `width` inputs and `size` results."""
+    """An array operation with the addresses of each row's `width` inputs and `size` results.
+
+    If it has a `memory` of its last inputs and results, it does not repeat its work.
+    """
 
     operation: int
     dims: Ints
@@ -170,6 +173,8 @@ class ArrayCall(Struct):
     targets: Indices
     size: int
     scratch: Floats
+    remembers: int
+    memory: Floats
 
 
 _as_array_call = caster(ArrayCall)
@@ -186,8 +191,16 @@ def run_array_operation(count: int, slots: Ints) -> None:
     results = shifted(job.scratch, job.width)
     for i in range(count):
         row = first + i if first >= 0 else rows[i]
+        inputs, changed = shifted(job.inputs, row * job.width), not job.remembers
         for k in range(job.width):
-            job.scratch[k] = values[job.inputs[row * job.width + k]]
-        call(job.operation, job.dims, job.scratch, results, shifted(results, job.size))
+            job.scratch[k] = values[inputs[k]]
+        if job.remembers:
+            memory = shifted(job.memory, row * (job.width + job.size))
+            results = shifted(memory, job.width)
+            for k in range(job.width):
+                changed |= memory[k] != job.scratch[k]
+                memory[k] = job.scratch[k]
+        if changed:
+            call(job.operation, job.dims, job.scratch, results, shifted(job.scratch, job.width + job.size))
         for k in range(job.size):
             values[job.targets[row * job.size + k]] = results[k]

@@ -3,6 +3,8 @@
 from bugs_samplers.registry import Sampler
 from bugs_samplers.updates import conjugate, enumeration, metropolis, slicing
 
+DISCRETE = Sampler("discrete", 50, enumeration.applies, enumeration.build, 2, enumeration.prefers)
+
 SAMPLERS = (
     Sampler("normal", 90, conjugate.is_normal, conjugate.normal, joins_blocks=True),
     Sampler("beta", 80, conjugate.is_beta, conjugate.beta),
@@ -12,7 +14,7 @@ SAMPLERS = (
     ),
     Sampler("dirichlet", 60, conjugate.is_dirichlet, conjugate.dirichlet),
     Sampler("wishart", 60, conjugate.is_wishart, conjugate.wishart),
-    Sampler("discrete", 50, enumeration.applies, enumeration.build, 2, enumeration.prefers),
+    DISCRETE,
     Sampler("metropolis", 20, lambda _: True, metropolis.build, 2, metropolis.prefers, joins_blocks=True),
     Sampler("slice", 10, lambda _: True, slicing.build, 6, joins_blocks=True),
 )

@@ -12,6 +12,7 @@ from bugs_graph.rows import partition, starts
 
 from bugs_samplers.block.choice import find_blocks
 from bugs_samplers.block.record import Block
+from bugs_samplers.builtin import DISCRETE
 from bugs_samplers.conditional import Conditional
 from bugs_samplers.families import families
 from bugs_samplers.registry import Sampler, SamplingError, installed_samplers
@@ -103,7 +104,9 @@ def make_plan(model: Model, plain: bool = False, requests: Sequence[str] = ()) -
     free = [choice for choice in free if not isinstance(choice.conditional, Undirected)]
     members = fields + [choice.conditional for choice in free if choice.sampler.joins_blocks]
     exact = {choice.conditional for choice in free if choice.sampler.evaluations == 1}
-    blocks = find_blocks(members, fields + [choice.conditional for choice in free], exact)
+    enumerated = [choice.conditional for choice in free if choice.sampler is DISCRETE]
+    blocks = find_blocks(members, fields + [choice.conditional for choice in free], exact, enumerated)
+    choices.sort(key=lambda choice: not any(choice.conditional in block.summed for block in blocks))
     return Plan(model, choices, blocks)
 
 

@@ -11,6 +11,7 @@ from bugs_graph.pieces import Definition, Factor
 
 from bugs_samplers.block.ordering import eliminate
 from bugs_samplers.block.record import Block, Terms, constant_limits
+from bugs_samplers.block.summing import summed_factor, without
 from bugs_samplers.conditional import Conditional
 from bugs_samplers.zero_sum import sum_numbers
 
@@ -49,11 +50,41 @@ class _Chooser:
         self.leaves: dict[Factor, list[Expr]] = {}
         self.rough = np.zeros(self.model.store.size, bool)
         for factor in dict.fromkeys(part.factor for c in conditionals for part in c.parts):
-            terms = self.terms[factor] = rewrite(factor.terms, self._open_choice)
-            self.leaves[factor] = reads(terms)
-            picks = [leaf for leaf in self.leaves[factor] if leaf.op == "pick"]
-            for leaf in reads([*picks, *rough_inputs(terms)]):
-                self.rough[addresses_read(leaf)] = True
+            self.rough |= self._read(factor)
+
+    def _read(self, factor: Factor) -> np.ndarray:
+        """Note the factor's terms, and return a mask of the nodes in which it has no gradient."""
+        terms = self.terms[factor] = rewrite(factor.terms, self._open_choice)
+        self.leaves[factor] = reads(terms)
+        rough = np.zeros(self.model.store.size, bool)
+        for leaf in reads(
+            [*(leaf for leaf in self.leaves[factor] if leaf.op == "pick"), *rough_inputs(terms)]
+        ):
+            rough[addresses_read(leaf)] = True
+        return rough
+
+    def _sum_out(
+        self, factors: list[Factor], discrete: Sequence[Conditional], mask: np.ndarray
+    ) -> tuple[list[Factor], list[Conditional]]:
+        """The factors with some families summed out, and those families. Gaussian terms are left so."""
+        summed, marginals, taken = [], [], np.zeros(self.model.links.count, bool)
+        for family in discrete:
+            touched = [part for part in family.parts if part.factor in factors]
+            if (
+                any(part.factor.distribution in _GAUSSIAN for part in touched)
+                or taken[family.factor_rows.ids].any()
+            ):
+                continue
+            if any(mask[addresses_read(leaf)].any() for part in touched for leaf in reads(part.terms)):
+                marginal = summed_factor(family)
+                if marginal and not (self._read(marginal) & mask).any():
+                    taken[family.factor_rows.ids] = True
+                    summed, marginals = [*summed, family], [*marginals, marginal]
+        result = [left for factor in factors for left in without(factor, summed)]
+        for factor in result:
+            if factor not in self.terms:
+                self._read(factor)
+        return result + marginals, summed
 
     def _open_choice(self, node: Expr) -> Expr:
         small = node.op == "pick" and len(node.data) <= MOST_CHOICES
@@ -100,7 +131,9 @@ class _Chooser:
             found.variables[leaf] = np.where(rows, number[leaf.data], -1).astype(np.int32)
         return found
 
-    def block(self, members: list[Conditional], others: Sequence[Conditional]) -> Block | None:
+    def block(
+        self, members: list[Conditional], others: Sequence[Conditional], discrete: Sequence[Conditional]
+    ) -> Block | None:
         mask, addresses = self.mask(members), np.concatenate([c.members.ravel() for c in members])
         number = np.full(len(mask), -1, np.int32)
         number[addresses] = np.arange(len(addresses))
@@ -108,7 +141,8 @@ class _Chooser:
         moved, links = self.mask(hyperparameters), self.model.links
         for conditional in hyperparameters:
             moved |= np.isin(links.writer, conditional.between[1]) if not conditional.direct else False
-        factors = dict.fromkeys(part.factor for c in (*members, *hyperparameters) for part in c.parts)
+        factors = list(dict.fromkeys(part.factor for c in (*members, *hyperparameters) for part in c.parts))
+        factors, summed = self._sum_out(factors, discrete, mask)
         terms = [self._sorted_terms(factor, mask, number, moved) for factor in factors]
         if sum(len(t.factor) * len(t.variables) ** 2 for t in terms if _by_row(t)) > 2 * _MOST_PAIRS:
             return None
@@ -124,7 +158,7 @@ class _Chooser:
         sums = sum_numbers(members)
         if elimination is None or sums.max() >= _MOST_SUMS:
             return None
-        return Block(members, hyperparameters, addresses, limits, terms, elimination, sums)
+        return Block(members, hyperparameters, addresses, limits, terms, elimination, sums, summed)
 
     def _hyperparameters(
         self, members: list[Conditional], mask: np.ndarray, others: Sequence[Conditional]
@@ -163,7 +197,10 @@ def _relevant_rows(terms: Sequence[Expr], leaves: Sequence[Expr]) -> dict[Expr, 
 
 
 def find_blocks(
-    joining: Sequence[Conditional], everyone: Sequence[Conditional], conjugate: Collection[Conditional]
+    joining: Sequence[Conditional],
+    everyone: Sequence[Conditional],
+    conjugate: Collection[Conditional],
+    enumerated: Sequence[Conditional],
 ) -> list[Block]:
     """Large families come first, so that random effects are in the block and their scales are not.
 
@@ -185,7 +222,11 @@ def find_blocks(
     shared: list[Conditional] = []
     for _ in range(_MOST_BLOCKS):
         members, block = chooser.grow(waiting + shared), None
-        while sum(c.members.size for c in members) > 1 and not (block := chooser.block(members, everyone)):
+        discrete = enumerated if not blocks and len(members) == len(waiting) else ()
+        while sum(c.members.size for c in members) > 1:
+            if block := chooser.block(members, everyone, discrete):
+                break
+            discrete = ()
             large = [c for c in members if c.members.size > _FEW]
             shared = [c for c in members if c not in large]
             members = [c for c in members if c is not large[-1]] if len(large) > 1 else []

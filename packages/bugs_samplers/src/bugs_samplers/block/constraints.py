@@ -13,7 +13,7 @@ OFF_PLANE, LOG_LENGTH = range(2)  # the places in `found`
 
 
 class Constraints(Struct):
-    """Column `j` is in sum number `group[j]`, or -1. Each sum has a row of `normals`, and these are orthonormal."""
+    """Column `j` is in sum number `group[j]`, or -1. Each sum has one of the orthonormal `normals`."""
 
     matrix: Sparse
     count: int

@@ -33,6 +33,7 @@ class Block:
     """Variable k is at `addresses[k]`. `limits[:, k]` are the bounds that a change of scale removes.
 
     The variables that share a number in `sums` add up to zero. The others have -1.
+    The `summed` families are not in the terms, and must be the next to be drawn. Only a lone block has any.
     """
 
     members: list[Conditional]
@@ -42,6 +43,7 @@ class Block:
     terms: list[Terms]
     elimination: Elimination
     sums: np.ndarray
+    summed: list[Conditional]
 
     @property
     def exact(self) -> bool:

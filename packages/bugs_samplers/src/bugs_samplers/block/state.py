@@ -49,7 +49,7 @@ def _hyper(block: Block, values: np.ndarray) -> Hyper:
 
 def make_state(layout: Layout, home: Home) -> State:
     block, matrix, values = layout.block, layout.matrix, home.values
-    links, everyone = block.members[0].model.links, [*block.members, *block.hyperparameters]
+    links, everyone = block.members[0].model.links, [*block.members, *block.hyperparameters, *block.summed]
     needed = np.flatnonzero(np.any([conditional.needed for conditional in everyone], axis=0))
     prelude = links.routine(values, grouped(0 * needed, needed, 1), home.tapes) if len(needed) else None
     counted = matrix.owned if matrix.team.rank else layout.size

@@ -1,0 +1,74 @@
+"""Summing small discrete nodes out of a block's density, so that their parents move freely.
+
+The discrete nodes must be drawn afresh straight after the block (van Dyk and Park 2008).
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from bugs_graph.algebra import summands, total
+from bugs_graph.expr import ZERO, Expr, addresses_read, combine, const, depending_on, reads, take, walk
+from bugs_graph.pieces import Factor
+from bugs_graph.rows import distinct, starts
+
+from bugs_samplers.conditional import Conditional, Part
+from bugs_samplers.expansion import NoExpansion
+
+_MOST_VALUES = 4
+_MOST_OPERATIONS = 3000  # in the summed density of one node
+_MOST_PADDING = 2.0  # rows evaluated for each that counts, where nodes have unequal numbers of children
+
+
+def _by_node(family: Conditional, part: Part, terms: list[Expr]) -> list[Expr]:
+    """The terms of each node's first row, second row and so on, with 0 where it has no more."""
+    counts = np.bincount(part.node, minlength=len(family))
+    first, found = starts(counts)[:-1], []
+    for slot in range(counts.max()):
+        rows = part.row[np.minimum(first + slot, len(part.row) - 1)]
+        found += summands(take([combine("add", terms)], rows)[0] * const(slot < counts))
+    return found
+
+
+def summed_factor(family: Conditional) -> Factor | None:
+    """A row for each node: the log of the sum, over its values, of its conditional. None if too costly."""
+    low, high, whole = family.interval
+    shared = family.factor_rows.ids
+    if not (whole and family.scalar and family.direct and high - low < _MOST_VALUES):
+        return None
+    values, widths = (
+        np.arange(np.ceil(low), high + 0.5),
+        [np.bincount(part.node).max() for part in family.parts],
+    )
+    size = sum(width * len(walk(part.terms)) for width, part in zip(widths, family.parts, strict=True))
+    padded = sum(widths) * len(family) > _MOST_PADDING * len(shared)
+    if len(distinct(shared)) < len(shared) or size * len(values) > _MOST_OPERATIONS or padded:
+        return None
+    try:
+        cases = [[family.symbolic.at(part, value) for part in family.parts] for value in values]
+    except NoExpansion:
+        return None
+    if any(node.op == "register" for node in walk(t for case in cases for terms in case for t in terms)):
+        return None
+    logs = [
+        total(
+            [t for part, terms in zip(family.parts, case, strict=True) for t in _by_node(family, part, terms)]
+        )
+        for case in cases
+    ]
+    return Factor(family.members, family.prior.span, "summed", False, combine("logaddexp", logs))
+
+
+def without(factor: Factor, summed: Sequence[Conditional]) -> list[Factor]:
+    """What is left of a factor when these families, which share no row, are summed elsewhere."""
+    left, untouched, terms = [], np.ones(len(factor), bool), factor.terms
+    for family in summed:
+        for part in (part for part in family.parts if part.factor is factor):
+            untouched[part.row] = False
+            leaves = {leaf for leaf in reads(terms) if np.isin(addresses_read(leaf), family.members).any()}
+            gone = depending_on(terms, leaves.__contains__)
+            rest = combine("add", [term for term in terms if term not in gone])
+            left.append(replace(factor, density=rest, support=ZERO).take(np.sort(part.row)))
+    if untouched.all():
+        return [factor]
+    return left + [factor.take(np.flatnonzero(untouched))] * bool(untouched.any())
