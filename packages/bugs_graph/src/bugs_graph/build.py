@@ -54,9 +54,7 @@ def build_model(
     factors, draws = separate_forward(store, scope.definitions, factors, scope.draws)
     definitions = Needs(store, [*scope.definitions, *draws]).of(factors, [monitored])
     origin = Origin(scope.definitions, scope.factors, scope.starts, scope.leads)
-    model = Model(
-        store, definitions, factors, monitored, labels, notices, origin
-    )
+    model = Model(store, definitions, factors, monitored, labels, notices, origin)
     model.links.refuse_cycles()
     return model
 

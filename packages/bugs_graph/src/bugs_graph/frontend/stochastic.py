@@ -1,4 +1,4 @@
-"""Stochastic relations as factors of the joint density."""
+"""Stochastic relations as laws: a distribution with its arguments and bounds."""
 
 from dataclasses import replace
 
@@ -7,20 +7,18 @@ from bugs_lang import BugsError, suggest
 from bugs_lang.syntax import Bounds, Expression, Stochastic
 from bugs_math.distributions import DISTRIBUTION_NAMES, Distribution, find_distribution
 
-from bugs_graph.expr import ONE, ZERO, Expr, apply, combine, const, ref
-from bugs_graph.frontend.arrays import operate
+from bugs_graph.expr import const
 from bugs_graph.frontend.calls import refuse_add_on
 from bugs_graph.frontend.evaluate import evaluate
+from bugs_graph.frontend.factors import DHYPER, add_latent, add_observed
 from bugs_graph.frontend.frames import Frame, by_length
-from bugs_graph.frontend.laws import Check, Law, Limits, key_for
+from bugs_graph.frontend.laws import Law, Limits
 from bugs_graph.frontend.scope import Scope
-from bugs_graph.frontend.shaped import Value, describe_shape, elements, flattened, squeezed, with_rank
-from bugs_graph.pieces import Definition, Factor, Role
+from bugs_graph.frontend.shaped import Value, describe_shape, squeezed, with_rank
 from bugs_graph.store import DERIVED, FIXED
 
 _MAY_BE_PARTLY_OBSERVED = ("dmnorm", "dmnorm.vcov", "dmt")
-_MOST_SUMMANDS = 600
-_DHYPER = "dhyper is read as in BUGS, (n1, m1, N, psi); --dialect jags reads (n1, n2, m1, psi)"
+_WITH_PROBABILITIES = ("dbern", "dbin", "dcat", "dmulti")
 
 
 def distribution_of(scope: Scope, statement: Stochastic) -> Distribution:
@@ -38,7 +36,7 @@ def relate(scope: Scope, statement: Stochastic, frame: Frame, members: np.ndarra
     """Add the factors of these nodes. `members` has an axis for rows, then those of the target."""
     distribution = distribution_of(scope, statement)
     if distribution.name == "dhyper" and scope.dialect is None:
-        scope.notice(_DHYPER, statement.distribution.span)
+        scope.notice(DHYPER, statement.distribution.span)
     if distribution.key == "dloglik":
         scope.store.fix(members[scope.store.state[members] != FIXED], 0.0)
     known = (scope.store.state[members] == FIXED).reshape(len(members), -1)
@@ -61,12 +59,12 @@ def relate(scope: Scope, statement: Stochastic, frame: Frame, members: np.ndarra
         for law in by_length(frame if chosen.all() else frame.take(rows), law_of) if len(rows) else ():
             scope.laws.append(law)
             if chosen is observed:
-                _add_observed(scope, law)
+                add_observed(scope, law)
             elif distribution.function:
                 scope.store.state[law.members] = DERIVED
                 scope.define(law.members, law.function())
             else:
-                _add_latent(scope, law, chosen is partly)
+                add_latent(scope, law, chosen is partly)
 
 
 def _law(
@@ -81,6 +79,8 @@ def _law(
     arguments = [evaluate(scope, argument, frame) for argument in call.arguments]
     if not distribution.variadic:
         arguments[: len(distribution.ranks)] = map(with_rank, arguments, distribution.ranks)
+    if arguments and distribution.key in _WITH_PROBABILITIES and arguments[0].fixed:
+        arguments[0] = _without_rounding(arguments[0])
     try:
         shape = distribution.shape(*(argument.shape for argument in arguments))
     except ValueError as error:
@@ -111,6 +111,12 @@ def _law(
     return law
 
 
+def _without_rounding(p: Value) -> Value:
+    """A remainder such as `1 - 0.9 - 0.1` can fall just outside 0 to 1, which BUGS tolerates."""
+    inside = np.clip(p.expr.data, 0, 1)
+    return Value(const(np.where(np.abs(inside - p.expr.data) < 1e-12, inside, p.expr.data)), p.shape)
+
+
 def _tell_reading(scope: Scope, law: Law, bounds: Bounds) -> None:
     """The two readings of I() differ only if the probability of the interval depends on unknowns."""
     if scope.dialect != "bugs" and not all(x.fixed for x in (*law.arguments, *law.limits) if x):
@@ -131,144 +137,3 @@ def _limits(scope: Scope, bounds: Bounds, frame: Frame, shape: tuple[int, ...]) 
         return with_rank(value, len(shape) * (value.size != 1))
 
     return limit(bounds.lower), limit(bounds.upper)
-
-
-def _open_checks(scope: Scope, law: Law, checks: list[Check]) -> list[Check]:
-    """Refuse those that the data alone break, and return those that depend on unknowns."""
-    for condition, complaint in checks:
-        if condition.op == "const" and (failed := ~(np.atleast_1d(condition.data) > 0)).any():
-            raise _impossible(scope, law.take(np.array([failed.argmax()])), complaint)
-    return [check for check in checks if check[0].op != "const"]
-
-
-def _impossible(scope: Scope, law: Law, complaint: str) -> BugsError:
-    store, members = scope.store, law.members.ravel()
-    subject, hint = store.block_label(members), "check this line, and the data that it uses"
-    if (store.state[members] == FIXED).all():
-        subject += f" = {_numbers(store.values[members])}"
-        if (variable := store.variable_at(int(members[0]))) and variable.given_at:
-            hint = f"check {variable.name}, which is given at {variable.given_at}, and the arguments here"
-    if law.distribution.name == "dhyper" and scope.dialect is None:
-        hint = _DHYPER
-    named = zip(law.distribution.parameters, law.arguments, strict=False)
-    facts = ", ".join(f"{name} = {_numbers(value.array)}" for name, value in named if value.fixed)
-    return BugsError(f"{subject} is impossible: {complaint}{f' ({facts})' * bool(facts)}", scope.span, hint)
-
-
-def _numbers(array: np.ndarray) -> str:
-    listed = ", ".join(f"{x:.6g}" for x in array.ravel()[:8]) + ", ..." * (array.size > 8)
-    return listed if array.size == 1 else f"({listed})"
-
-
-def _required(checks: list[Check]) -> Expr:
-    return combine("add", [apply("require", condition) for condition, _ in checks])
-
-
-def _factor(
-    scope: Scope, law: Law, latent: bool, density: Expr, checks: list[Check], **more: object
-) -> Factor:
-    factor = Factor(
-        members=np.ascontiguousarray(law.members.reshape(len(law.members), -1), np.int32),
-        span=scope.span,
-        distribution=law.distribution.key,
-        latent=latent,
-        density=density,
-        conditions=tuple(condition for condition, _ in checks),
-        complaints=tuple(complaint for _, complaint in checks),
-    )
-    return replace(factor, **more)  # type: ignore[arg-type]
-
-
-def _is_zeros_trick(scope: Scope, law: Law, value: Value) -> bool:
-    """BUGS lets the mean of a Poisson zero go negative, so models written for it may add no constant."""
-    zeros = law.distribution.key == "dpois" and value.expr.number == 0 and not law.arguments[0].fixed
-    if not zeros or scope.dialect == "jags":
-        return False
-    variable = scope.store.variable_at(int(law.members.flat[0]))
-    assert variable
-    return bool((scope.store.values[variable.base : variable.base + variable.size] == 0).all())
-
-
-def _add_observed(scope: Scope, law: Law) -> None:
-    value = scope.read(law.members)
-    requirements = [] if _is_zeros_trick(scope, law, value) else law.requirements()
-    checks = _open_checks(scope, law, requirements) + _open_checks(scope, law, law.constraints(value))
-    evidence = law.log_density(value) - law.log_mass(law.truncation)
-    if evidence.op == "const":
-        _open_checks(scope, law, [(apply("less", -np.inf, evidence), "its probability is 0")])
-    factor = _factor(scope, law, False, evidence + _required(checks), checks, evidence=evidence)
-    if law.distribution.key == "dsum" and value.size > 1:  # each element is a constraint of its own
-        rows = len(law.members)
-        parts = tuple(Value(flattened(argument, rows)) for argument in law.arguments)
-        return _add_observed(scope, replace(law, members=law.members.ravel(), arguments=parts))
-    if law.distribution.function:
-        factor = replace(factor, **_window(scope, law, with_rank(value, 0).expr))
-    scope.factors.append(factor)
-
-
-def _window(scope: Scope, law: Law, seen: Expr) -> dict:
-    """What an observed function says of the sum of its arguments."""
-    first, key = law.arguments[0], law.distribution.key
-    if key == "dinterval":
-        cuts = law.arguments[1]
-        below, above = apply("max", seen, ONE), apply("min", seen + 1.0, cuts.size)
-        low, high = (operate(scope, "element", [cuts, Value(index)]).expr for index in (below, above))
-        low = apply("where", apply("equals", seen, ZERO), const(-np.inf), low)
-        high = apply("where", apply("equals", seen, cuts.size), const(np.inf), high)
-        return {"arguments": (first.expr,), "lower": low, "upper": high}
-    if key == "dround":
-        half = apply("pow", 10.0, -law.arguments[1].expr) * 0.5
-        return {"arguments": (first.expr,), "lower": seen - half, "upper": seen + half}
-    if sum(argument.size for argument in law.arguments) > _MOST_SUMMANDS:
-        raise BugsError(f"an observed sum can have at most {_MOST_SUMMANDS} terms", scope.span)
-    parts = tuple(part for argument in law.arguments for part in elements(argument))
-    return {"arguments": parts, "lower": seen, "upper": seen}
-
-
-def _add_latent(scope: Scope, law: Law, partly_observed: bool) -> None:
-    distribution, members = law.distribution, law.members
-    if distribution.draw is None and distribution.key != "dflat":
-        raise BugsError(
-            f"{scope.store.block_label(members[0].ravel())} must be in the data",
-            scope.span,
-            f"{distribution.name} can only describe observations",
-        )
-    value, (low, high) = Value(ref(members), members.shape[1:]), law.bounds()
-    requirements = _open_checks(scope, law, law.requirements())
-    if low.fixed and high.fixed and not distribution.rank:
-        _open_checks(scope, law, [(apply("less_equal", low.expr, high.expr), "its bounds leave no room")])
-    constraints = law.constraints(value)
-    known = all(x.fixed for x in (*law.arguments, *law.truncation) if x)
-    rest = _required(requirements) - (ZERO if known else law.log_mass(law.truncation))
-    censored, key = law.censoring != (None, None), key_for(members.reshape(len(members), -1)[:, 0])
-    simulable = not (partly_observed or distribution.draw is None or (censored and not distribution.log_mass))
-    evidence = ZERO
-    if censored and distribution.log_mass and not (known and not _has_data(scope, members)):
-        evidence = law.log_mass(law.limits) - law.log_mass(law.truncation) + _required(requirements)
-    elif censored and not all(x.fixed for x in law.censoring if x):
-        evidence = law.log_mass(law.limits)
-    density = law.log_density(value) + rest
-    factor = _factor(scope, law, True, density, requirements + constraints, support=_required(constraints))
-    factor = replace(factor, evidence=evidence, censored=censored, simulable=simulable)
-    if not distribution.rank:
-        factor = replace(factor, lower=low.expr, upper=high.expr)
-    else:
-        lower, upper = distribution.support(*law.parameters)
-        lower, upper = (x if isinstance(x, float) else y for x, y in ((lower, -np.inf), (upper, np.inf)))
-        weights = elements(law.arguments[0]) if distribution.key == "ddirich" else ()
-        factor = replace(factor, lower=const(lower), upper=const(upper), arguments=tuple(weights))
-    scope.factors.append(factor)
-    scope.starts.append(_simulation(scope, members, law.start(key), "start"))
-    if simulable and (draw := law.draw(key)):
-        scope.draws.append(_simulation(scope, members, draw, "draw"))
-
-
-def _has_data(scope: Scope, members: np.ndarray) -> bool:
-    variable = scope.store.variable_at(int(members.flat[0]))
-    return bool(variable and variable.given_at)
-
-
-def _simulation(scope: Scope, members: np.ndarray, value: Value, role: Role) -> Definition:
-    return Definition(
-        members.reshape(-1, 1).astype(np.int32), scope.span, flattened(value, len(members)), role
-    )

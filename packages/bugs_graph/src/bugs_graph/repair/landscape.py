@@ -80,7 +80,7 @@ class Landscape:
         return position[self.latent[vertex]], vertex[self.latent[vertex]], int(position[-1]) + 1
 
     def affected_by(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Positions in `nodes`, each with a vertex that changes with the node. Later nodes may be left out."""
+        """Positions in `nodes`, each with a vertex that changes with the node. The last may be left out."""
         position, vertex = self._with_seeds(self.links.children, nodes)
         return position[self._needed[vertex]], vertex[self._needed[vertex]]
 

@@ -161,9 +161,9 @@ class Repair:
         graded = ~np.isfinite(land.density[rows]) & np.isfinite(land.gap[rows])
         np.maximum.at(gap, owner[graded], land.gap[rows[graded]])
         best, before = old.copy(), np.bincount(owner, self._costs(rows))
-        # Among equals a discrete node moves on. A continuous one stays, unless nothing else has helped.
+        # Among equals a discrete node picks at random. A continuous one stays, unless all else has failed.
         drifts = self.discrete[number] or (wander and random.random() < 0.3)
-        lowest = before + (_NOISE if drifts else 0.0)
+        lowest = before + drifts * _NOISE * random.random(len(nodes))
         with np.errstate(all="ignore"):
             tried = proposals(land, factor, nodes, members, gap, random)
         for new in tried:
