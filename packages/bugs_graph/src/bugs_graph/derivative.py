@@ -16,8 +16,8 @@ def _partials(node: Expr) -> tuple[Expr | None, ...]:
 
 
 def rough_inputs(roots: Sequence[Expr]) -> list[Expr]:
-    """The subexpressions in which the roots jump or have no known derivative. Validity checks do not count."""
-    found = []
+    """The subexpressions in which the roots jump or have no known derivative, outside validity checks."""
+    found: list[Expr] = []
     for node in walk(roots, lambda node: node.op == "require"):
         if node.op in _JUMPS or node.op == "pick":
             found += node.args

@@ -77,7 +77,7 @@ def run_routine(routine: Routine, stage: int) -> None:
             count, rows = min(BATCH, end - at), shifted(routine.rows, at)
             first = np.int64(rows[0])
             if rows[count - 1] - first != count - 1:  # rows ascend within a run
-                first = -1
+                first = np.int64(-1)
                 for i in range(count):
                     tape.rows[i] = rows[i]
             run_batch(tape, first, count)

@@ -8,7 +8,7 @@ from bugs_graph.links import Links
 from bugs_graph.store import KEY, RANDOM
 from bugs_graph.tape import padded
 from bugs_graph.tape_kernels import Routine, run_routine
-from bugs_math.jit import kernel
+from bugs_math.jit import Kernel, kernel
 from bugs_math.streams import as_key, mix, mix_words
 from bugs_math.structs import Floats, Indices, Ints, Struct, call
 
@@ -84,9 +84,9 @@ class Chain:
         sites = [Site(c.conditional, home, p) for c, p in zip(plan.choices, placements, strict=True)]
         self._updaters = [c.sampler.build(site) for c, site in zip(plan.choices, sites, strict=True)]
         self._families = [site.staged(updater) for site, updater in zip(sites, self._updaters, strict=True)]
-        self._counted = [(p.owner >= 0) | (team.rank == 0) for p in placements]
+        self._counted = [np.maximum(p.owner, 0) == team.rank for p in placements]
         self._reported: set[int] = set()
-        steps = [(block.kernel, block.state) for block in self._blocks]
+        steps: list[tuple[Kernel, Struct]] = [(block.kernel, block.state) for block in self._blocks]
         steps += [(run_stages, stages) for stages in self._families]
         links = model.links
         derived = links.closure(links.parents, _computed(links, model.monitored), links.computed)
@@ -169,7 +169,8 @@ class Chain:
             return
         for number, updater in enumerate(self._updaters):
             if updater.learned is not None:
-                updater.learned.flat = sum(snapshot["learned"][number] for snapshot in snapshots)
+                shares = [snapshot["learned"][number] for snapshot in snapshots]
+                updater.learned[...] = np.sum(shares, axis=0).reshape(updater.learned.shape)
         for number, block in enumerate(self._blocks):
             block.restore([snapshot["blocks"][number] for snapshot in snapshots])
 

@@ -34,7 +34,7 @@ class Undirected(Conditional):
 
     @functools.cached_property
     def parts(self) -> list[Part]:
-        everything, parts = Conditional.parts.func(self), []
+        everything, parts = super().parts, []
         for part, mutual in zip(everything, _mutual_edges(self, everything), strict=True):
             if not mutual.all():
                 parts.append(

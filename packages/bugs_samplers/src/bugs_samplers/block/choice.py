@@ -67,7 +67,9 @@ class _Chooser:
         self, factors: list[Factor], discrete: Sequence[Conditional], mask: np.ndarray
     ) -> tuple[list[Factor], list[Conditional]]:
         """The factors with some families summed out, and those families. Gaussian terms are left so."""
-        summed, marginals, taken = [], [], np.zeros(self.model.links.count, bool)
+        summed: list[Conditional] = []
+        marginals: list[Factor] = []
+        taken = np.zeros(self.model.links.count, bool)
         for family in discrete:
             touched = [part for part in family.parts if part.factor in factors]
             if (
@@ -105,7 +107,8 @@ class _Chooser:
 
     def grow(self, candidates: Sequence[Conditional]) -> list[Conditional]:
         """Take each in turn, unless it would spoil a term that is Gaussian in those before it."""
-        members, mask = [], self.mask(())
+        members: list[Conditional] = []
+        mask = self.mask(())
         for candidate in candidates:
             wider = mask.copy()
             wider[candidate.members] = True
@@ -207,9 +210,10 @@ def find_blocks(
     If crossed effects make the precision too dense, each gets a block of its own with the fixed effects
     (Papaspiliopoulos, Roberts and Zanella, arXiv:1803.09460).
     """
-    if not joining or any(definition.role != "plain" for definition in _feeding(everyone)):
+    continuous = [c for c in everyone if not c.distribution.discrete]
+    if not continuous or any(definition.role != "plain" for definition in _feeding(everyone)):
         return []  # a joint update would let the likelihood flow back through a cut
-    chooser = _Chooser([c for c in everyone if not c.distribution.discrete])
+    chooser = _Chooser(continuous)
     waiting = [
         c
         for c in joining

@@ -131,7 +131,8 @@ class Layout:
 
     def assembly(self) -> Assembly:
         """The Gaussian terms' precision and linear part. What is a shared number times data is summed now."""
-        length, steady, changing = len(self.matrix.entries), {}, []
+        length, changing = len(self.matrix.entries), []
+        steady: dict[Expr, np.ndarray] = {}
         for rows in self.terms:
             outputs: list[Output] = []
             for coefficient, entry in self._coefficients(rows):
