@@ -1,0 +1,114 @@
+"""A model with its data: where the Python API starts."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+from bugs_lang import Source, parse_model, read_source
+from bugs_lang.files import decode
+from bugs_mpi.arguments import DEFAULT_CHAINS, MOST_CHAINS, MOST_SWEEPS
+
+from parabugs.data import as_dataset
+from parabugs.errors import DataError, ModelError, UsageError, raising, refusal
+from parabugs.fit import Fit
+from parabugs.sampling import Listener, Request, draw, whole
+
+Dialect = Literal["bugs", "jags"]
+
+
+class Model:
+    """The text of a BUGS or JAGS model, and a copy of its data.
+
+    `data` is a dictionary of numbers and arrays, a data frame, a file's name, or a list of these.
+    NaN, None and masked elements are missing. The model's `y[i, j]` is Python's `y[i - 1, j - 1]`.
+    `dialect` settles what the two languages read differently; by default the model's text does.
+    """
+
+    def __init__(self, text: str, data: Any = None, *, dialect: Dialect | None = None) -> None:
+        if not isinstance(text, str) or ("{" not in text and os.path.isfile(text)):
+            raise refusal(UsageError, "Model takes the text of a model", "for a file, use Model.from_file")
+        with raising(ModelError):
+            source = decode("<model>", text.encode(errors="replace"))
+        self._read(source, data, dialect)
+
+    @classmethod
+    def from_file(
+        cls, path: str | os.PathLike[str], data: Any = None, *, dialect: Dialect | None = None
+    ) -> Self:
+        """The model in a text file. `data` and `dialect` are as for `Model`."""
+        model = cls.__new__(cls)
+        with raising(ModelError):
+            source = read_source(path)
+        model._read(source, data, dialect)
+        return model
+
+    def _read(self, source: Source, data: Any, dialect: Dialect | None) -> None:
+        if dialect not in (None, "bugs", "jags"):
+            raise refusal(UsageError, f"dialect must be 'bugs', 'jags' or None, not {dialect!r}")
+        self._source, self._dialect = source, dialect
+        with raising(DataError):
+            self._data = as_dataset(data, "data")
+        with raising(ModelError):
+            parse_model(source, dialect=dialect, hint=self._data.dialect)
+
+    def sample(
+        self,
+        samples: int = 10_000,
+        *,
+        burnin: int = 2000,
+        thin: int = 1,
+        chains: int | None = None,
+        monitor: str | Sequence[str] | None = None,
+        inits: Any = None,
+        seed: int = 1,
+        cores: int | None = None,
+        criteria: bool = False,
+        log_likelihood: bool = False,
+        progress: bool = True,
+    ) -> Fit:
+        """Run each chain for `burnin` sweeps, in which the samplers adapt, and then keep `samples` draws.
+
+        `monitor` names the nodes to keep, such as `["mu", "b[1:3]"]`; by default, the main parameters.
+        `inits` is a dictionary or a file's name for all chains, or a list with one for each.
+        `chains` is 2, or the length of that list. `cores` is the total; by default, whatever is fastest.
+        `criteria` accumulates DIC and WAIC. `log_likelihood` keeps each observation's, for `Fit.to_arviz`.
+        """
+        from bugs_mpi.fitting import Fitting
+
+        request = Request.checked(samples, thin, monitor, cores, criteria, log_likelihood)
+        burnin, seed = whole("burnin", burnin, 0, MOST_SWEEPS), whole("seed", seed, 0, 2**63 - 1)
+        listed = isinstance(inits, list | tuple)
+        if chains is None:
+            chains = len(inits) if listed and inits else DEFAULT_CHAINS
+        chains = whole("chains", chains, 1, MOST_CHAINS)
+        if listed and len(inits) != chains:
+            raise refusal(
+                UsageError,
+                f"inits is a list of {len(inits)}, but chains is {chains}",
+                "give a list with an entry for each chain, or one dictionary for all",
+            )
+        with raising(DataError):
+            starts = [as_dataset(given, "inits") for given in (inits if listed else [inits])]
+        listener = Listener(progress)
+        with (
+            raising(ModelError),
+            Fitting(
+                self._source,
+                self._data,
+                chains=chains,
+                cores=request.cores,
+                seed=seed,
+                burnin=burnin,
+                monitors=request.monitor,
+                dialect=self._dialect,
+                observer=listener,
+                expected_sweeps=burnin + request.sweeps,
+            ) as fitting,
+        ):
+            fitting.initialise(starts)
+            outcome = draw(fitting, request, burnin, listener)
+        return Fit(outcome)
+
+    def __repr__(self) -> str:
+        names = ", ".join(self._data.values) or "none"
+        return f"<parabugs.Model {self._source.name.strip('<>')}, with the data: {names}>"

@@ -1,0 +1,127 @@
+"""One call of `sample`: its checked arguments, its progress and warnings, and all that it leaves behind."""
+
+import copy
+import numbers
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from bugs_mpi.arguments import MOST_SWEEPS
+from bugs_mpi.console import Console
+from bugs_mpi.session import most_cores
+
+from parabugs.errors import ModelError, ModelWarning, UsageError, raising, refusal
+from parabugs.held import Collector, HeldRun
+
+if TYPE_CHECKING:
+    from bugs_mpi.fitting import Fitting
+    from bugs_mpi.running import Criterion
+
+
+def whole(name: str, value: Any, lowest: int, highest: int) -> int:
+    """1e5 is taken, as people write it for a count."""
+    number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (number and lowest <= value <= highest and value == int(value)):
+        raise refusal(
+            UsageError, f"{name} must be a whole number from {lowest} to {highest:,}, not {value!r}"
+        )
+    return int(value)
+
+
+@dataclass(frozen=True)
+class Request:
+    samples: int
+    thin: int
+    monitor: list[str] | None
+    cores: int | None
+    criteria: bool
+    log_likelihood: bool
+
+    @classmethod
+    def checked(cls, samples: Any, thin: Any, monitor: Any, cores: Any, *flags: Any) -> Self:
+        if monitor is not None:
+            monitor = (
+                list(monitor) if isinstance(monitor, Iterable) and not isinstance(monitor, str) else [monitor]
+            )
+            if not monitor or not all(isinstance(name, str) for name in monitor):
+                raise refusal(
+                    UsageError, 'monitor must be a name or a list of names, such as ["mu", "b[1:3]"]'
+                )
+        return cls(
+            whole("samples", samples, 1, MOST_SWEEPS),
+            whole("thin", thin, 1, MOST_SWEEPS),
+            monitor,
+            None if cores is None else whole("cores", cores, 1, most_cores()),
+            *map(bool, flags),
+        )
+
+    @property
+    def sweeps(self) -> int:
+        return self.samples * self.thin
+
+
+class Listener:
+    """Shows progress, and holds the engine's notices until they can be warnings at the user's own line."""
+
+    def __init__(self, progress: bool, heard: Iterable[str] = ()) -> None:
+        self.console = Console(quiet=not progress)
+        self.compiling, self.swept = self.console.compiling, self.console.swept
+        self.heard = dict.fromkeys(heard)
+        self._told = len(self.heard)
+
+    def notice(self, text: str) -> None:
+        self.heard.setdefault(text)
+
+    def warn(self) -> None:
+        for text in list(self.heard)[self._told :]:
+            warnings.warn(text.replace("warning: ", "", 1), ModelWarning, stacklevel=4)
+        self._told = len(self.heard)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Plain values, and no process. `inputs` and `state` let the chains go on."""
+
+    request: Request
+    run: HeldRun
+    pointwise: np.ndarray | None
+    criteria: list["Criterion"]
+    inputs: dict[str, Any]
+    state: dict[str, Any]
+    notices: list[str]
+
+    def resume(self, **settings: Any) -> "Fitting":
+        from bugs_mpi.fitting import Fitting
+
+        return Fitting.from_state(self.inputs, copy.deepcopy(self.state), **settings)
+
+
+def draw(fitting: "Fitting", request: Request, burnin: int, listener: Listener) -> Outcome:
+    if not fitting.labels:
+        raise refusal(ModelError, "there is nothing to monitor", "name the nodes to keep with monitor=")
+    start = fitting.sweeps[0] + burnin
+    if start + request.sweeps > MOST_SWEEPS:
+        raise refusal(UsageError, f"a chain can run at most {MOST_SWEEPS:,} sweeps", "lower samples or thin")
+    fitting.track_criteria(False)
+    fitting.track_criteria(request.criteria)
+    terms = sum(len(seen.offsets) for seen in fitting.observed()) if request.log_likelihood else 0
+    with raising(UsageError):
+        kept = Collector(len(fitting.labels), fitting.chains, request.samples)
+        pointwise = Collector(terms, fitting.chains, request.samples) if request.log_likelihood else None
+    listener.warn()
+    with listener.console.progress([0] * fitting.chains, burnin, burnin + request.sweeps):
+        fitting.advance(burnin)
+        fitting.sample(request.samples, request.thin, kept, pointwise)
+    listener.warn()
+    kept.values.flags.writeable = False
+    return Outcome(
+        request,
+        HeldRun(fitting.labels, kept.values, start + request.thin, request.thin),
+        pointwise.values if pointwise else None,
+        fitting.criteria(),
+        fitting.inputs(),
+        copy.deepcopy(fitting.state()),
+        list(listener.heard),
+    )

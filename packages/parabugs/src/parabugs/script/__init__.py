@@ -1,0 +1,1 @@
+"""Runs the scripts of WinBUGS, OpenBUGS and MultiBUGS. `table` lists the commands; `runner` obeys them."""

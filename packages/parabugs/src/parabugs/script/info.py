@@ -1,0 +1,99 @@
+"""The commands that show or save what a script has in hand, and those that only set how it does so."""
+
+import os
+
+import numpy as np
+from bugs_lang import merge_data
+from bugs_mpi.machine import available_cores
+from bugs_mpi.schedule_text import schedule_text
+
+from parabugs import __version__
+from parabugs.held import split_label
+from parabugs.script.layout import bugs_list, number, table
+from parabugs.script.models import checked, initialise, uninitialised
+from parabugs.script.state import Script
+
+
+def set_folder(script: Script, folder: str) -> None:
+    script.files.set_folder(folder)
+
+
+def set_digits(script: Script, digits: int) -> None:
+    script.digits = digits
+
+
+def save_log(script: Script, file: str) -> None:
+    script.files.write(file, "".join(line + "\n" for line in script.log.lines))
+
+
+def nothing(script: Script, **_: object) -> None:
+    """For settings of the screen, which change no result."""
+
+
+def ignore(script: Script, reason: str, **_: object) -> None:
+    script.warn(f"{script.command.name} is ignored: {reason}")
+
+
+def folder(script: Script) -> None:
+    script.log.say(os.path.abspath(script.files.folder))
+
+
+def seed(script: Script) -> None:
+    script.log.say(str(script.seed))
+
+
+def version(script: Script) -> None:
+    script.log.say(f"parabugs {__version__}")
+
+
+def model(script: Script) -> None:
+    source = checked(script).source
+    assert source
+    script.log.say(source.text.strip("\n"))
+
+
+def data(script: Script) -> None:
+    script.log.say(bugs_list(merge_data(script.work.data).values))
+
+
+def metrics(script: Script) -> None:
+    script.log.say(script.fitting.model.describe())
+
+
+def schedule(script: Script, node: str = "*", cores: int | None = None) -> None:
+    """One table answers every question about samplers, whichever node is asked about."""
+    fitting = script.fitting
+    cores = min(cores or (fitting.cores or available_cores()) // fitting.chains, 4096)
+    text = schedule_text(fitting.model, max(cores, 1), paper=False, tsv=False, options=fitting.options)
+    script.log.say(text.rstrip("\n"))
+
+
+def lacking_inits(script: Script) -> None:
+    for chain in range(script.fitting.chains):
+        names = [] if script.work.initialised else uninitialised(script, chain)
+        script.log.say(f"uninitialized in chain {chain + 1}: {', '.join(names) or 'none'}")
+
+
+def _values(script: Script, everything: bool = False) -> list[dict[str, np.ndarray]]:
+    initialise(script)
+    return [script.fitting.values(chain, everything) for chain in range(script.fitting.chains)]
+
+
+def state(script: Script) -> None:
+    for values in _values(script):
+        script.log.say(bugs_list(values))
+
+
+def save_state(script: Script, stem: str) -> None:
+    for chain, values in enumerate(_values(script), 1):
+        path = script.files.write(f"{stem}{chain}.txt", bugs_list(values) + "\n")
+        script.log.say(f"state of chain {chain} written to {path}")
+
+
+def node_values(script: Script, node: str) -> None:
+    labels, chains, rows = script.labels(node), _values(script, everything=True), []
+    for label in labels:
+        name, index = split_label(label)
+        found = [values[name][tuple(k - 1 for k in index)] if name in values else np.nan for values in chains]
+        rows.append([label, *(number(value, f".{script.digits}g") for value in found)])
+    script.log.say(table("Node values", ["", *(f"chain {k + 1}" for k in range(len(chains)))], rows))

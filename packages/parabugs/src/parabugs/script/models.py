@@ -1,0 +1,243 @@
+"""The commands that load, compile, start, update, save and restore a model."""
+
+import dataclasses
+import itertools
+import time
+from collections.abc import Iterator
+
+import numpy as np
+from bugs_graph.store import RANDOM
+from bugs_lang import BugsError, Dataset, merge_data, parse_model, read_data, read_source
+from bugs_mpi.console import plural
+from bugs_mpi.fitting import Fitting
+from bugs_mpi.machine import available_cores, launcher_size
+from bugs_mpi.saving import unpack_data
+from bugs_samplers.registry import installed_samplers
+
+from parabugs.held import Collector
+from parabugs.script import running, samples
+from parabugs.script.state import Script, Step, Work, blaming
+from parabugs.script.traces import Traces
+
+SAVED_VERSION = 1
+_MONITORS = (samples.begin, running.begin_summary, running.begin_ranks, running.begin_criteria)
+
+
+def check(script: Script, file: str) -> None:
+    source = read_source(script.files.to_read(file))
+    parse_model(source)
+    script.begin(Work(source))
+    script.log.say("model is syntactically correct")
+
+
+def data(script: Script, file: str) -> None:
+    work = checked(script)
+    if work.fitting:
+        raise BugsError("the model has already been compiled", hint="load all the data before modelCompile")
+    work.data = [merge_data([*work.data, read_data(script.files.to_read(file))])]
+    script.log.say("data loaded")
+
+
+def checked(script: Script) -> Work:
+    if script.work.source is None:
+        raise BugsError("there is no model yet", hint="put modelCheck(file) before this")
+    return script.work
+
+
+def _ahead(script: Script) -> Iterator[Step]:
+    """The later commands that concern the same chains."""
+    later = itertools.islice(script.steps, script.position + 1, None)
+    return itertools.takewhile(lambda step: step.action not in (check, compile_chains, restore), later)
+
+
+def compile_chains(script: Script, chains: int = 1) -> None:
+    """It compiles the later monitors too, so that a misspelt name shows now and not after the burn-in."""
+    started, work = time.monotonic(), checked(script)
+    script.begin(work := Work(work.source, work.data))
+    settings = [step for step in _ahead(script) if step.action in _MONITORS and "node" in step.values]
+
+    def compiled(monitors: list[str]) -> Fitting:
+        assert work.source
+        given = merge_data(work.data)
+        return Fitting(
+            work.source, given, chains=chains, seed=script.seed, monitors=monitors, observer=script.log
+        )
+
+    try:
+        work.fitting = compiled(list(dict.fromkeys(step.values["node"] for step in settings)))
+    except BugsError as error:
+        if error.span:
+            raise
+        work.fitting = compiled([])
+        for step in settings:
+            with blaming(step.command.span):
+                work.fitting.labels_of([step.values["node"]])
+    work.fitting.monitor([])
+    script.log.say(f"model compiled in {time.monotonic() - started:.0f} s")
+
+
+def _started(script: Script) -> bool:
+    return script.work.fitting is not None and any(script.fitting.sweeps)
+
+
+def set_seed(script: Script, seed: int) -> None:
+    script.seed = seed
+    if _started(script):
+        script.warn("these chains have started, so the seed applies only to the next modelCompile")
+    elif script.work.fitting:
+        script.fitting.seed, script.work.initialised = seed, False
+
+
+def inits(script: Script, file: str, chain: int | None = None) -> None:
+    work, chains = script.work, script.fitting.chains
+    number = work.next_chain if chain is None else chain - 1
+    if number >= chains:
+        raise BugsError(f"there is no chain {chain}: the model was compiled with {plural(chains, 'chain')}")
+    if _started(script):
+        raise BugsError("the chains have already started", hint="use modelCompile again to start afresh")
+    given = read_data(script.files.to_read(file, protect=False))
+    work.inits[number] = _overlaid(work.inits[number], given) if number in work.inits else given
+    work.next_chain, work.initialised = (number + 1) % chains, False
+    if uninitialised(script, number):
+        script.log.say("initial values loaded but chain contains uninitialized variables")
+    elif any(uninitialised(script, other) for other in range(chains)):
+        script.log.say(
+            "initial values loaded and chain initialized but another chain contains uninitialized variables"
+        )
+    else:
+        initialise(script)
+        script.log.say("model is initialized")
+
+
+def _overlaid(old: Dataset, new: Dataset) -> Dataset:
+    values = old.values | new.values
+    for name in old.values.keys() & new.values.keys():
+        if old.values[name].shape == new.values[name].shape:
+            values[name] = np.where(np.isnan(new.values[name]), old.values[name], new.values[name])
+    return Dataset(values, old.spans | new.spans, None, old.notices + new.notices, new.unreadable)
+
+
+def uninitialised(script: Script, chain: int) -> list[str]:
+    """The variables with an unknown element that the chain's initial values leave out."""
+    store, given = script.fitting.model.store, script.work.inits.get(chain, Dataset()).values
+    names = []
+    for variable in (v for v in store.variables.values() if v.base >= 0):
+        lacking = store.state[variable.base : variable.base + variable.size] == RANDOM
+        if variable.name in given and given[variable.name].size == variable.size:
+            lacking &= np.isnan(given[variable.name].ravel())
+        if lacking.any():
+            names.append(variable.name)
+    return names
+
+
+def initialise(script: Script) -> None:
+    work, fitting = script.work, script.fitting
+    if not (work.initialised or _started(script)):
+        fitting.initialise([work.inits.get(chain) for chain in range(fitting.chains)])
+        work.initialised = True
+
+
+def generate_inits(script: Script, flag: str = "T") -> None:
+    """Either flag gives the engine's own starts, which are spread out even under vague priors."""
+    initialise(script)
+    script.log.say("initial values generated, model initialized")
+
+
+def distribute(script: Script, cores: int) -> None:
+    fitting, available = script.fitting, available_cores()
+    if launcher_size() > 1:
+        script.warn(f"the run uses the {launcher_size()} ranks that mpiexec started")
+    else:
+        if cores > available:
+            script.warn(
+                f"this machine has {plural(available, 'core')}, so the run uses {available}, not {cores}"
+            )
+        fitting.cores = min(max(cores, 1), available)
+    script.log.say("model distributed")
+
+
+def change_sampler(script: Script, node: str, sampler: str) -> None:
+    fitting, names = script.fitting, installed_samplers()
+    if sampler not in names:
+        script.warn(f"this is ignored, as there is no sampler '{sampler}'; there are: {', '.join(names)}")
+    elif _started(script):
+        raise BugsError("the chains have already started", hint="put this before the first modelUpdate")
+    else:
+        chosen = (*fitting.options.samplers, f"{node}={sampler}")
+        fitting.options = dataclasses.replace(fitting.options, samplers=chosen)
+
+
+def set_thin(script: Script, thin: int) -> None:
+    script.thin = thin
+
+
+def over_relax(script: Script, flag: str) -> None:
+    if flag.lower().startswith(("t", "y")):
+        script.warn("over-relaxation is ignored: no sampler here uses it")
+
+
+def _sweeps_ahead(script: Script) -> tuple[int, int]:
+    """From this update on: the sweeps before the first monitor is set, and all the sweeps."""
+    thin, monitored, adapting, total = script.thin, script.work.monitored, 0, 0
+    for step in [script.steps[script.position], *_ahead(script)]:
+        monitored |= step.action in _MONITORS
+        if step.action in (update, set_thin):
+            thin = step.values.get("thin", thin)
+            total += step.values.get("updates", 0) * thin
+            adapting = adapting if monitored else total
+    return adapting, total
+
+
+def update(script: Script, updates: int, thin: int | None = None, refresh: int = 0, flag: str = "F") -> None:
+    started, work, fitting = time.monotonic(), script.work, script.fitting
+    script.thin = thin or script.thin
+    over_relax(script, flag)
+    if updates and not _started(script):
+        fitting.burnin, fitting.expected_sweeps = _sweeps_ahead(script)
+        if not fitting.burnin:
+            script.warn(
+                "no update comes before the first monitor, so the samplers cannot adapt and may mix slowly"
+            )
+    initialise(script)
+    script.log.say("model is updating")
+    sweeps = updates * script.thin
+    with script.log.progress([0] * fitting.chains, 0 if work.monitored else sweeps, sweeps):
+        if work.monitored and updates:
+            fitting.monitor(work.traces.requests)
+            kept = Collector(len(fitting.labels), fitting.chains, updates)
+            fitting.sample(updates, script.thin, kept)
+            work.traces.extend(fitting.labels, kept.values)
+        else:
+            fitting.advance(sweeps)
+    work.iteration += updates
+    script.log.say(f"{updates} updates took {time.monotonic() - started:.0f} s")
+
+
+def save(script: Script, file: str) -> None:
+    work, path = script.work, script.files.to_write(_with_suffix(file))
+    initialise(script)
+    extra = {"iteration": work.iteration, "thin": script.thin, "monitored": work.monitored}
+    script.fitting.save(path, extra | {"script": SAVED_VERSION, "traces": work.traces.state()})
+    script.log.say("model externalized")
+
+
+def restore(script: Script, file: str) -> None:
+    script.begin(Work())
+    path = script.files.to_read(_with_suffix(file), protect=False)
+    fitting, extra = Fitting.restore(path, observer=script.log)
+    script.work = work = Work(fitting.program.source, fitting=fitting, initialised=True)
+    if not isinstance(extra, dict) or extra.get("script") != SAVED_VERSION:
+        raise BugsError(f"'{path}' was not written by modelExternalize in this version of parabugs")
+    work.data = [unpack_data(fitting.inputs()["data"])]
+    work.iteration, work.monitored, work.traces = (
+        extra["iteration"],
+        extra["monitored"],
+        Traces(extra["traces"]),
+    )
+    script.thin, script.seed = extra["thin"], fitting.seed
+    fitting.expected_sweeps = max(fitting.sweeps) + _sweeps_ahead(script)[1]
+    script.log.say("model internalized")
+
+
+def _with_suffix(file: str) -> str:
+    return file if file.lower().endswith(".bug") else file + ".bug"

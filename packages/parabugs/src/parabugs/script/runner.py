@@ -1,0 +1,66 @@
+"""`parabugs script`: checks every command, and then obeys them in turn until one fails."""
+
+import argparse
+import contextlib
+import os
+import stat
+import sys
+
+from bugs_lang import BugsError, limits, read_source
+from bugs_lang.script import Command, parse_script
+from bugs_mpi.errors import explain
+
+from parabugs.script import info
+from parabugs.script.state import Log, Script, Step, Work, blaming
+from parabugs.script.table import QUIT, step_for
+
+
+def run(arguments: argparse.Namespace) -> None:
+    script = Script([], Log(arguments.quiet))
+    try:
+        script.steps = _steps(_commands(arguments.file))
+        script.files.protect(arguments.file)
+        for position, step in enumerate(script.steps):
+            script.position = position
+            with blaming(step.command.span):
+                step.action(script, **step.values)
+    except Exception as error:
+        _log_failure(script, str(explain(error)))
+        raise
+    finally:
+        script.begin(Work())
+
+
+def _commands(file: str) -> list[Command]:
+    if file == "-":
+        commands = parse_script(sys.stdin.buffer.read(limits.FILE_BYTES // 16) if sys.stdin else b"")
+    else:
+        commands = parse_script(read_source(file))
+    if not commands:
+        place = "standard input" if file == "-" else f"'{file}'"
+        raise BugsError(f"there are no script commands in {place}", hint="'parabugs --help' lists the usage")
+    return commands
+
+
+def _steps(commands: list[Command]) -> list[Step]:
+    steps = []
+    for command in commands:
+        steps.append(step_for(command))
+        if command.name in QUIT:
+            break
+    return steps
+
+
+def _log_failure(script: Script, message: str) -> None:
+    """The R clients send their users to the log, so the message must be there too."""
+    script.log.lines.append(message)
+    with contextlib.suppress(OSError, ValueError):
+        output = os.fstat(sys.stdout.fileno())
+        if stat.S_ISREG(output.st_mode) and not os.path.samestat(output, os.fstat(sys.stderr.fileno())):
+            print(message, flush=True)
+    for step in script.steps[script.position :]:
+        if step.action is info.set_folder:  # a later log would land in the wrong place
+            break
+        if step.action is info.save_log:
+            with contextlib.suppress(OSError, BugsError):
+                info.save_log(script, **step.values)

@@ -1,0 +1,132 @@
+"""The commands of the sample monitors: tables, CODA files and plots of stored draws."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+from bugs_lang import BugsError
+from bugs_mpi.console import plural
+from bugs_results import convergence_warning, plots, summarise, write_coda
+
+from parabugs.held import HeldRun
+from parabugs.script.layout import cells, table
+from parabugs.script.state import Script
+
+_COLUMNS = ("mean", "median", "sd", "MC_error", "val2.5pc", "val97.5pc", "start", "sample", "ESS")
+_WINBUGS_COLUMNS = {"mean": "mean", "sd": "sd", "MC_error": "MC error", "val2.5pc": "2.5%"}
+_WINBUGS_COLUMNS |= {"median": "median", "val97.5pc": "97.5%", "start": "start", "sample": "sample"}
+_OPTIONS = {0: "ESS", 1: "median"}
+_IMAGES = (".svg", ".png", ".pdf")
+
+
+def begin(script: Script, node: str) -> None:
+    script.work.traces.add(node, script.labels(node), script.work.iteration + 1)
+    script.work.monitored = True
+    script.log.say("monitor set")
+
+
+def clear(script: Script, node: str) -> None:
+    traces = script.work.traces
+    traces.drop(traces.labels if node == "*" else script.labels(node))
+    script.log.say("monitor cleared")
+
+
+def set_window(script: Script, field: str, **value: int) -> None:
+    setattr(script.window, field, *value.values())
+
+
+def set_option(script: Script, option: int, shown: bool) -> None:
+    if option not in _OPTIONS:
+        script.warn("this is ignored: the options are 0 (ESS) and 1 (median)")
+    elif shown:
+        script.hidden_columns.discard(_OPTIONS[option])
+    else:
+        script.hidden_columns.add(_OPTIONS[option])
+
+
+def _selected(script: Script, node: str) -> list[HeldRun]:
+    traces, window, chains = script.work.traces, script.window, script.fitting.chains
+    labels = set(traces.labels) if node == "*" else set(script.labels(node)).intersection(traces.labels)
+    if not labels:
+        cause = "no sample monitor has been set" + f" for {node}" * (node != "*")
+        raise BugsError(cause, hint="use samplesSet(node) and then modelUpdate(n) before this")
+    if window.first_chain > min(window.last_chain or chains, chains):
+        hint = f"the model has {plural(chains, 'chain')}: check samplesFirstChain and samplesLastChain"
+        raise BugsError("no chain is selected", hint=hint)
+    if not (runs := traces.select(labels, window)):
+        hint = "use modelUpdate(n) after samplesSet, and check samplesBeg and samplesEnd"
+        raise BugsError(f"there are no draws to show, at iteration {script.work.iteration}", hint=hint)
+    return runs
+
+
+def stats(script: Script, node: str, file: str | None = None, winbugs: bool = False) -> None:
+    columns = [name for name in _COLUMNS if name not in script.hidden_columns]
+    header = ["", *columns]
+    if winbugs:
+        columns, header = list(_WINBUGS_COLUMNS), ["node", *_WINBUGS_COLUMNS.values()]
+    summaries = [summarise(run) for run in _selected(script, node)]
+    rows = [row for summary in summaries for row in cells(summary, script.digits, columns)]
+    script.log.say(text := table("Node statistics", header, rows))
+    if file:
+        script.files.write(file, text + "\n")
+    for warning in filter(None, map(convergence_warning, summaries)):
+        script.log.notice(warning)
+
+
+def coda(script: Script, node: str, stem: str | None = None, winbugs: bool = False) -> None:
+    runs = _selected(script, node)
+    if stem is None:  # BUGS would open windows
+        folder = script.files.unused("coda", "")
+        folder.mkdir()
+        stem = os.path.join(folder.absolute(), "")
+        script.log.say(f"CODA files go in {folder}")
+    index, chain = ("Index.txt", "") if winbugs else ("CODAindex.txt", "CODAchain")
+    names = [index, *(f"{chain}{k + 1}.txt" for k in range(runs[0].chains))]
+    _write_coda(runs, [script.files.to_write(stem + name) for name in names])
+    script.log.say("CODA files written")
+
+
+def _write_coda(runs: list[HeldRun], paths: list[Path]) -> None:
+    """Nodes may differ in length, so each run is written apart and they are joined. Chain 1 appears last."""
+    with tempfile.TemporaryDirectory(prefix=".coda-", dir=paths[0].parent) as scratch:
+        whole = write_coda(runs[0], scratch)
+        for run in runs[1:]:
+            parts = write_coda(run, scratch, "more", overwrite=True)
+            for target, part in zip(whole[1:], parts[1:], strict=True):
+                with target.open("ab") as joined, part.open("rb") as more:
+                    shutil.copyfileobj(more, joined)
+        lines, end = [], 0
+        for run in runs:
+            for label in run.labels:
+                lines.append(f"{label}\t{end + 1}\t{(end := end + run.samples)}\n")
+        whole[0].write_text("".join(lines), encoding="utf-8")
+        for place in [0, *range(len(paths) - 1, 0, -1)]:  # the R clients take it as the sign of success
+            whole[place].replace(paths[place])
+
+
+def image_path(script: Script, kind: str, file: str | None) -> tuple[Path, bool]:
+    """Where a plot goes, and whether it may replace a file. `history.odc` becomes a new `history.svg`."""
+    stem, suffix = os.path.splitext(file or kind)
+    if file and suffix.lower() in _IMAGES:
+        return script.files.to_write(file), True
+    return script.files.unused(stem, ".svg"), False
+
+
+def plot(script: Script, node: str, kind: str, file: str | None = None) -> None:
+    runs = _selected(script, node)
+    if kind == "bgr" and runs[0].chains < 2:
+        script.warn("there is no plot: the Brooks-Gelman-Rubin diagnostic needs two chains or more")
+        return
+    # These plots have an axis of iterations, so nodes that start apart get separate files.
+    sheets: dict[int, dict] = {}
+    for run in runs:
+        first = run.first_iteration if kind in ("history", "quantiles", "bgr") else 1
+        sheets.setdefault(first, {}).update(zip(run.labels, run.nodes, strict=True))
+    for number, (first, draws) in enumerate(sheets.items()):
+        path, overwrite = image_path(script, kind, file)
+        if number and file and overwrite:
+            path, overwrite = script.files.unused(*os.path.splitext(file)), False
+        plots.save_plot(kind, draws, path, first, script.window.thin, overwrite)
+        cut = kind != "caterpillar" and len(draws) > plots.MOST_PANELS
+        script.log.say(f"{kind} plot written to {path}" + f" (the first {plots.MOST_PANELS} nodes)" * cut)
