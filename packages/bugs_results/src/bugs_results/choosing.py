@@ -19,6 +19,12 @@ def variables(labels: Sequence[str]) -> dict[str, list[int]]:
     return places
 
 
+def reading_order(labels: Sequence[str]) -> list[int]:
+    """The run's order, but with long arrays last, where they do not bury the main parameters."""
+    groups = sorted(variables(labels).values(), key=lambda places: len(places) > _SHORT_ARRAY)
+    return list(itertools.chain.from_iterable(groups))
+
+
 def named_nodes(labels: Sequence[str], names: Sequence[str]) -> list[int]:
     """The places of the nodes that names such as `b`, `b[2]`, `b[1:3]` and `m[2,]` stand for."""
     groups, chosen = variables(labels), []
@@ -54,7 +60,7 @@ def _matches(label: str, wanted: list[str]) -> bool:
 def notable_nodes(summary: Summary, most: int) -> list[int]:
     """The worst nodes, for up to half of `most`. Then the worst node of each variable, the next, ...
 
-    The nodes with a problem come first in the result, and the others follow in the run's order.
+    The nodes with a problem come first in the result, and the others follow in `reading_order`.
     """
     order, grade = worst_first(summary).tolist(), grades(summary)
     groups = sorted(variables([summary.labels[k] for k in order]).values(), key=len)
@@ -64,4 +70,5 @@ def notable_nodes(summary: Summary, most: int) -> list[int]:
     chosen = dict.fromkeys(k for k in order[: most // 2] if grade[k] != FINE)
     chosen = dict.fromkeys([*chosen, *itertools.islice(in_turn, 2 * most)])
     kept = set(itertools.islice(chosen, most))
-    return [k for k in order if k in kept and grade[k] != FINE] + sorted(k for k in kept if grade[k] == FINE)
+    problems = [k for k in order if k in kept and grade[k] != FINE]
+    return problems + [k for k in reading_order(summary.labels) if k in kept and grade[k] == FINE]

@@ -5,8 +5,8 @@ const data = JSON.parse(byId("rows").textContent);
 const headings = [...document.querySelectorAll("thead th")];
 const plotted = new Set(data.plotted);
 const natural = data.labels.map((_, node) => node);
-let order = natural;
-let shown = natural;
+let order = data.order;
+let shown = order;
 let first = 0;
 
 function add(parent, tag, text) {

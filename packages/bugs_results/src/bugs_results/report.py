@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bugs_results.choosing import named_nodes, notable_nodes
+from bugs_results.choosing import named_nodes, notable_nodes, reading_order
 from bugs_results.errors import ResultsError
 from bugs_results.folder import StrPath
 from bugs_results.gallery import caterpillars, node_plots
@@ -178,13 +178,15 @@ def _table(summary: Summary, cells: dict[str, list[str]], plotted: list[int]) ->
         f'<th scope="col" title="{meaning}"><button>{name}</button></th>'
         for name, meaning in _COLUMNS.values()
     )
+    order = reading_order(summary.labels)
     first = "".join(
-        f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}<td>{_flag(grade[k])}</td></tr>"
-        for k, row in enumerate(rows[:_PAGE_ROWS])
+        f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in rows[k])}<td>{_flag(grade[k])}</td></tr>"
+        for k in order[:_PAGE_ROWS]
     )
     data = {
         "labels": summary.labels,
         "cells": [" ".join(row[1:]) for row in rows],
+        "order": order,
         "grades": grade.tolist(),
         "badness": worst_first(summary).argsort().tolist(),
         "flags": list(zip(_GRADES, _FLAGS, strict=True)),

@@ -1,4 +1,4 @@
-"""The parts of a report that describe the model: its diagram, its text and its schedule."""
+"""The parts of a report that describe the model: its fit, its diagram, its text and its schedule."""
 
 import re
 from html import escape
@@ -16,6 +16,7 @@ from bugs_mpi.saving import unpack_data
 from bugs_mpi.schedule_text import schedule_text
 from bugs_mpi.stored import read_stored
 from bugs_results import Run
+from bugs_results.manifest import CRITERIA, INPUTS
 from bugs_results.report import Section
 
 from parabugs.diagram import diagram_html
@@ -49,11 +50,24 @@ def describe_model(run: Run) -> tuple[str | None, dict[str, str], list[Section]]
         reason = "<p>This could not be worked out from the run folder.</p>"
         reason += f'<pre class="card">{escape(str(error))}</pre>'
         sections = {name: html or reason for name, html in sections.items()}
-    return title, facts, [Section(*section) for section in sections.items()]
+    return title, facts, [_criteria(run), *(Section(*section) for section in sections.items())]
+
+
+def _criteria(run: Run) -> Section:
+    """A run that has been resumed but has not finished still holds the table of its earlier draws."""
+    path = run.folder / CRITERIA
+    if run.status != "finished" or not path.is_file():
+        return Section("Fit", "")
+    return Section(
+        "Fit",
+        "<p>Of models fitted to the same data, the one with the lower total DIC or WAIC is expected to "
+        "predict better. pD and pW estimate the effective number of parameters.</p>"
+        f'<pre class="card">{escape(path.read_text("utf-8", errors="replace").rstrip())}</pre>',
+    )
 
 
 def _rebuild(run: Run) -> tuple[Program, Model]:
-    inputs = read_stored(run.folder / "inputs.bin")
+    inputs = read_stored(run.folder / INPUTS)
     data = unpack_data(inputs["data"])
     program = parse_model(Source(*inputs["source"]), inputs["dialect"], data.dialect)
     return program, build_model(program, data, run.settings.get("monitor"), seed=inputs["seed"])

@@ -13,7 +13,7 @@ from parabugs.diagram.structure import Plates, Structure, shared_plates
 PLATE_MARGIN = 16
 _GAP = 16
 _SWEEPS = 12
-_EFFORT = 2500  # nodes and bends, over all attempts
+_EFFORT = 2500  # the cost of all attempts, in nodes placed
 _MOST_ATTEMPTS = 24
 
 
@@ -111,7 +111,8 @@ def _arrange(layout: Layout) -> None:
     boxes = list(whole.walk())
     points = [box for box in boxes if not box.contents]
     best = (float("inf"), [(0.0, 0.0)])
-    for _ in range(max(1, min(_MOST_ATTEMPTS, _EFFORT // len(points)))):
+    cost = len(points) + len(layout.routes) ** 2 // 100  # counting crossings compares pairs of arrows
+    for _ in range(max(1, min(_MOST_ATTEMPTS, _EFFORT // cost))):
         for point in points:
             point.x = generator.uniform(0, 1000)
         for sweep in range(_SWEEPS):
