@@ -2,7 +2,7 @@
 
 import numpy as np
 from bugs_graph import BugsError, Model
-from bugs_graph.expr import addresses_read, reads
+from bugs_graph.expr import addresses_read, reads, walk
 from bugs_graph.pieces import Definition, Factor
 from bugs_graph.rows import equal_rows, partition
 from bugs_graph.store import RANDOM
@@ -21,6 +21,8 @@ def families(model: Model) -> list[Conditional]:
     for factor in model.factors:
         if not factor.latent:
             continue
+        if factor.distribution == "dmulti":
+            _refuse_unknown_total(model, factor)
         unknown = free[factor.members]
         if DISTRIBUTIONS[factor.distribution].rank and unknown.all():
             found.append(Conditional(model, factor.members, factor, np.arange(len(factor))))
@@ -31,6 +33,21 @@ def families(model: Model) -> list[Conditional]:
             for part in sorted(parts, key=lambda part: part[0]):
                 found.append(Conditional(model, addresses[part, None], factor, rows[part]))
     return found
+
+
+def _refuse_unknown_total(model: Model, factor: Factor) -> None:
+    """Neither the counts nor their total could change alone, so the total would stay where it started."""
+    totals = [node.args[1] for node in walk([factor.support]) if node.op == "equals"]
+    for leaf in reads(totals):
+        rows = np.flatnonzero((model.links.writer[addresses_read(leaf)] >= 0).any(axis=1))
+        if len(rows):
+            raise BugsError(
+                f"{model.store.block_label(factor.members[rows[0]])} cannot be sampled, "
+                "as both it and its total are unknown",
+                factor.span,
+                "write the counts one by one, each as dbin of what the earlier ones leave; "
+                "or, if the total is Poisson, each as dpois",
+            )
 
 
 def _roles(model: Model) -> np.ndarray:

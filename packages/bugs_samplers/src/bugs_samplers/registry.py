@@ -1,8 +1,9 @@
 """Samplers are found through the entry-point group `parabugs.samplers`."""
 
 import functools
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import entry_points
 
 from bugs_graph import BugsError
@@ -49,4 +50,7 @@ def installed_samplers() -> dict[str, Sampler]:
                 f"the samplers in {entry.value} could not be loaded: {error}",
                 hint="mend or uninstall that package",
             ) from error
+    last = SAMPLERS[-1]
+    if found[last.name] is not last:  # every node needs some sampler, and a replacement may not fit them all
+        found[f"{last.name}.builtin"] = replace(last, name=f"{last.name}.builtin", priority=-math.inf)
     return dict(sorted(found.items(), key=lambda item: -item[1].priority))
