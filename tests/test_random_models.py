@@ -1,0 +1,63 @@
+"""Random models: the chosen samplers against the plainest ones and against a simulator, and 1 rank against 3.
+
+`PARABUGS_RANDOM_MODELS=500` runs a longer round, and `PARABUGS_RANDOM_MODELS=500:600` some further seeds.
+"""
+
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from bugs_mpi.planning import Options, plan_for
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "packages" / "bugs_samplers" / "tests"))
+
+from sampler_checks.generator import random_problem
+from sampler_checks.harness import LIMIT, compare, from_exact_starts, long_run
+from sampler_checks.teams import on_ranks
+
+SEEDS = range(*map(int, os.environ.get("PARABUGS_RANDOM_MODELS", "14").split(":")))
+SUSPICIOUS = 4.5
+
+
+def plainest(model):
+    """Slice sampling, and enumeration for categories, whose weights may have gaps."""
+    requests = [
+        f"{conditional.label(node)}={'discrete' if conditional.prior.distribution == 'dcat' else 'slice'}"
+        for conditional, _ in plan_for(model, Options(plain=True)).choices
+        for node in range(len(conditional))
+    ]
+    return Options(plain=True, samplers=tuple(requests))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_samplers_keep_the_joint_distribution(seed):
+    problem = replace(random_problem(seed), plain=True)
+    verdict = from_exact_starts(problem, copies=2000, sweeps=4, seed=seed)
+    assert verdict.score < LIMIT, f"{verdict}\n{problem.text}"
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_chosen_samplers_agree_with_the_plainest(seed):
+    problem = random_problem(seed)
+    model, _ = problem.instance(seed)
+
+    def verdict_after(thin):
+        chosen, draws = long_run(model, Options(), 10_000, thin, seed=thin)
+        plain, reference = long_run(model, plainest(model), 10_000, thin, seed=thin + 1)
+        assert not chosen.notices() + plain.notices(), problem.text
+        return compare(draws, reference, model.labels)
+
+    if verdict_after(1).score > SUSPICIOUS:  # slow mixing fades in a longer run, and a bias grows
+        verdict = verdict_after(20)
+        assert verdict.score < LIMIT, f"{verdict}\n{problem.text}"
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_three_ranks_give_the_draws_of_one(seed):
+    problem = random_problem(seed)
+    model, _ = problem.instance(seed)
+    one, three = (on_ranks(model, Options(), size, burnin=64, draws=20)[0] for size in (1, 3))
+    np.testing.assert_allclose(three, one, rtol=1e-5, atol=1e-5, err_msg=problem.text)
