@@ -1,10 +1,10 @@
-"""`run`, `resume`, `check` and `schedule`. Imports wait until they are needed, so that the workers start first."""
+"""The commands on models. Imports wait until they are needed, so that the workers start first."""
 
 import argparse
 import contextlib
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bugs_mpi.arguments import DEFAULT_CHAINS
 from bugs_mpi.console import Console, plural
@@ -14,10 +14,11 @@ from bugs_mpi.machine import available_cores, launcher_size
 from bugs_mpi.session import Session
 
 if TYPE_CHECKING:
+    from bugs_mpi.fitting import Fitting
     from bugs_mpi.planning import Options
 
-_RECORDED = ("model", "data", "inits", "dialect", "monitor", "seed", "burnin", "samples", "thin", "dic")
-_RECORDED += ("plain", "sampler", "always_split")
+_RECORDED = ("model", "data", "inits", "dialect", "monitor", "seed", "dic")
+_SAMPLERS = ("plain", "sampler", "always_split")
 
 
 def _count_chains(arguments: argparse.Namespace) -> int:
@@ -37,33 +38,39 @@ def _options(arguments: argparse.Namespace) -> "Options":
     return Options(arguments.always_split, arguments.plain, tuple(arguments.sampler))
 
 
-def _announcing_compilation(console: Console) -> contextlib.AbstractContextManager[None]:
-    from bugs_math.jit import on_first_compile
+def _compile(arguments: argparse.Namespace, console: Console, **settings: Any) -> "Fitting":
+    from bugs_lang import merge_data, read_data, read_source
 
-    return on_first_compile(console.compiling)
+    from bugs_mpi.fitting import Fitting
+
+    source = read_source(arguments.model)
+    data = merge_data([read_data(path) for path in arguments.data])
+    return Fitting(source, data, dialect=arguments.dialect, observer=console, **settings)
+
+
+def _initialise(fit: "Fitting", paths: list[str]) -> None:
+    from bugs_lang import read_data
+
+    fit.initialise([read_data(path) for path in paths])
 
 
 def check(arguments: argparse.Namespace) -> None:
-    from bugs_mpi.loading import load_model, load_starts
-
     console, chains = Console(arguments.quiet), _count_chains(arguments)
-    with _announcing_compilation(console):
-        model = load_model(arguments, console, arguments.monitor, arguments.seed).model
-        load_starts(model, arguments.inits, chains, arguments.seed, console)
-    print(model.describe())
+    fit = _compile(arguments, console, chains=chains, monitors=arguments.monitor, seed=arguments.seed)
+    _initialise(fit, arguments.inits)
+    print(fit.model.describe())
     print(f"The model and its data agree, and {plural(chains, 'chain')} can start.")
 
 
 def schedule(arguments: argparse.Namespace) -> None:
-    from bugs_mpi.loading import load_model
+    from bugs_math.jit import on_first_compile
+
     from bugs_mpi.schedule_text import schedule_text
 
     console, cores = Console(arguments.quiet), arguments.cores or available_cores()
-    with _announcing_compilation(console):
-        model = load_model(arguments, console).model
-        text = schedule_text(
-            model, cores, paper=arguments.paper, tsv=arguments.tsv, options=_options(arguments)
-        )
+    model, options = _compile(arguments, console).model, _options(arguments)
+    with on_first_compile(console.compiling):
+        text = schedule_text(model, cores, paper=arguments.paper, tsv=arguments.tsv, options=options)
     print(text.rstrip("\n"))
 
 
@@ -94,33 +101,29 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.out:
             check_folder(arguments.out, arguments.overwrite)
 
-        from bugs_lang import merge_data, read_data, read_source
-
-        from bugs_mpi.fitting import Fitting
         from bugs_mpi.job import Job
 
-        fit = Fitting(
-            read_source(arguments.model),
-            merge_data([read_data(path) for path in arguments.data]),
+        fit = _compile(
+            arguments,
+            console,
             chains=chains,
             cores=session,
             seed=arguments.seed,
             burnin=goal.burnin,
             monitors=arguments.monitor,
             options=_options(arguments),
-            dialect=arguments.dialect,
-            observer=console,
         )
         stack.enter_context(fit)
         if not fit.labels:
             raise mistake("there is nothing to monitor", "name the nodes to keep with --monitor")
         check_space(arguments.out or ".", goal.disk_bytes(len(fit.labels), chains))
         fit.track_criteria(arguments.dic)
-        fit.initialise([read_data(path) for path in arguments.inits])
+        _initialise(fit, arguments.inits)
         fit.prepare(goal.sweeps)
 
         folder = arguments.out or fresh_folder(Path(arguments.model).stem)
-        settings = {name: getattr(arguments, name) for name in _RECORDED} | vars(goal) | {"cores": fit.cores}
+        settings = {name: getattr(arguments, name) for name in _RECORDED + _SAMPLERS}
+        settings |= vars(goal) | {"cores": fit.cores}
         first = goal.burnin + goal.thin
         writer = RunWriter(folder, fit.labels, chains, first, goal.thin, settings, arguments.overwrite)
         job = Job(fit, stack.enter_context(writer), goal, console, started)

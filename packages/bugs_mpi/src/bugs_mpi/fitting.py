@@ -13,7 +13,7 @@ import numpy as np
 from bugs_graph import Model, build_model, starting_values
 from bugs_graph.likelihood import Observed, named_values
 from bugs_graph.monitors import default_requests, requested_name, resolve
-from bugs_graph.store import RANDOM
+from bugs_graph.store import RANDOM, Store
 from bugs_lang import Dataset, Source, parse_model
 from bugs_lang.syntax import Dialect
 from bugs_math.jit import on_first_compile
@@ -21,7 +21,8 @@ from bugs_math.jit import on_first_compile
 from bugs_mpi import saving
 from bugs_mpi.arguments import DEFAULT_CHAINS, MOST_SWEEPS
 from bugs_mpi.errors import failure, mistake
-from bugs_mpi.machine import available_cores, return_free_memory
+from bugs_mpi.machine import available_cores
+from bugs_mpi.memory import LARGE_MODEL, return_free_memory
 from bugs_mpi.planning import Options, choose_cores
 from bugs_mpi.running import Criterion, Ranks, RunningCriteria, Summaries
 from bugs_mpi.session import Observer, Session, Silent
@@ -50,6 +51,8 @@ class Fitting:
     chains to pause, so the fit can go on, with chains of unequal length. After any other exception in
     a sweep (or a second Ctrl-C) `broken` is true, and only the running statistics remain.
     """
+
+    model: Model
 
     def __init__(
         self,
@@ -83,6 +86,7 @@ class Fitting:
             self._build(monitors)
         self._tracking.monitors = default_requests(self.model.store) if monitors is None else list(monitors)
         self.labels: list[str] = self.model.labels
+        self._unknowns = saving.unknowns(self.model)
 
     # Starting and sweeping
 
@@ -267,7 +271,7 @@ class Fitting:
         """All else that `from_state` needs. It shares arrays with the fit, so store it before going on."""
         return {
             "chains": self._current(),
-            "unknowns": saving.unknowns(self.model),
+            "unknowns": self._unknowns,
             "seed": self.seed,
             "burnin": self.burnin,
             "options": dataclasses.asdict(self.options),
@@ -289,9 +293,8 @@ class Fitting:
             **settings,
         )
         with fit._guarded():
-            wanted = saving.unknowns(fit.model)
             fit._snapshots = [
-                saving.rearranged(chain, state["unknowns"], wanted) for chain in state["chains"]
+                saving.rearranged(chain, state["unknowns"], fit._unknowns) for chain in state["chains"]
             ]
             fit.seed, fit.sweeps = state["seed"], [chain[0]["sweep"] for chain in state["chains"]]
             fit._tracking.restore(fit.model, state["tracking"])
@@ -311,11 +314,13 @@ class Fitting:
         return cls.from_state(saved["inputs"], saved["state"], **settings), saved["extra"]
 
     def forget_inputs(self) -> None:
-        """Free the memory of the data, in a prepared fit. Then it can only sweep and give its `state`."""
+        """Free the data and model. A prepared fit can still sweep, and give `state` and `criteria`."""
         if self._tracking.criteria:
             self._tracking.likelihood(self.model)
-        self._data, self.model = Dataset(), Model(self.model.store, [], [], self.model.monitored, self.labels)
-        return_free_memory()
+        large = self.model.store.size > LARGE_MODEL
+        self._data, self.model = Dataset(), Model(Store(), [], [], self.model.monitored, self.labels)
+        if large:
+            return_free_memory()
 
     def close(self) -> None:
         """Stop the workers and drop the chains, as collecting the object or leaving Python also does."""
@@ -359,7 +364,7 @@ class Fitting:
 
     def _build(self, requests: Sequence[str] | None) -> None:
         with on_first_compile(self.observer.compiling):
-            self.model: Model = build_model(self.program, self._data, requests, seed=self._data_seed)
+            self.model = build_model(self.program, self._data, requests, seed=self._data_seed)
         self._built_for = set(default_requests(self.model.store) if requests is None else requests)
         self._tell(self.model.notices)
 

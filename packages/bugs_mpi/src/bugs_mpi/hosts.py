@@ -14,7 +14,7 @@ _SLICE_BYTES = 1 << 24
 
 
 class Hosts:
-    """Every rank of `world` makes the same calls. `crowded` means that some host has more ranks than cores."""
+    """Every rank of `world` makes the same calls. `crowded`: some host has more ranks than cores."""
 
     def __init__(self, world: Any) -> None:
         from mpi4py import MPI

@@ -1,6 +1,5 @@
 """What this process may use, and how the cores are shared among chains."""
 
-import contextlib
 import functools
 import math
 import os
@@ -67,14 +66,6 @@ def launcher_size() -> int:
 
 def launcher_rank() -> int:
     return _launcher_number(["OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "SLURM_PROCID"], 0)
-
-
-def return_free_memory() -> None:
-    """Building a model leaves gaps in the heap, which the GNU allocator keeps unless it is asked."""
-    import ctypes
-
-    with contextlib.suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 def team_sizes(chains: int, cores: int) -> list[int]:

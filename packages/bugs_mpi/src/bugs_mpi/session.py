@@ -88,8 +88,12 @@ class Session:
     ) -> None:
         """Build each chain from its ranks' snapshots. With a likelihood, its parents end each draw."""
         from bugs_graph import pack_model
+        from bugs_graph.tape import padded
 
-        order = {"kind": "load", "model": pack_model(model), "likelihood": likelihood and likelihood.pack()}
+        order: Message = {"kind": "load", "model": pack_model(model)}
+        if max(self._pool.teams) > 1:
+            order["model"]["values"] = padded(model.store.values)
+        order["likelihood"] = likelihood and likelihood.pack()
         order |= {"snapshots": list(snapshots), "seed": seed, "burnin": burnin, "teams": self._pool.teams}
         self._run(order | {"options": dataclasses.asdict(options)})
 

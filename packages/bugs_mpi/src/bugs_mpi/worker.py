@@ -14,8 +14,8 @@ from bugs_math.jit import on_first_compile
 from bugs_samplers import alone
 
 from bugs_mpi.collectives import Collectives
-from bugs_mpi.machine import return_free_memory
-from bugs_mpi.planning import Options, make_chain
+from bugs_mpi.memory import LARGE_MODEL, forget_analysis
+from bugs_mpi.planning import Options, make_chain, plan_for
 from bugs_mpi.pool import Message, Report
 from bugs_mpi.running import likelihood_moments
 
@@ -73,22 +73,25 @@ class Worker:
 
     def _load(self, order: Message) -> None:
         self._runners = []
-        model = unpack_model(order["model"])
+        values, options = order["model"]["values"], Options(**order["options"])
+        model = unpack_model(order["model"] | {"values": values[: len(order["model"]["state"])]})
         self._likelihood = order["likelihood"] and Likelihood.unpack(order["likelihood"])
         self._collectives = self._communicator and Collectives(self._communicator, self._crowded)
         for number in range(self._team, len(order["snapshots"]), len(order["teams"])):
             chain = make_chain(
                 model,
-                model.store.values,
+                # A team's rank has one chain, and runs it in the image: it copies only the pages it writes.
+                values if self._communicator else model.store.values,
                 seed=order["seed"],
                 chain=number,
                 burnin=order["burnin"],
                 team=self._collectives.team if self._collectives else alone(),
-                options=Options(**order["options"]),
+                options=options,
                 resume=order["snapshots"][number],
             )
             self._runners.append(Runner(number, chain, len(model.monitored), self._communicator))
-        return_free_memory()
+        if sum(order["teams"]) > 1 and model.store.size > LARGE_MODEL:
+            forget_analysis(plan_for(model, options))
 
     def _sweep(self, end: int, thin: int | None, report: Report, pausing: Callable[[], bool]) -> None:
         """The chain furthest behind goes next, so that a run cut short has chains of similar length."""
