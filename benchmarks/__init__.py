@@ -1,0 +1,1 @@
+"""The speed of whole fits. See README.md."""
