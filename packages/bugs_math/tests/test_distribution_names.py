@@ -33,8 +33,10 @@ def test_find(name, count, dialect, key):
 
 def test_listed_names_are_found_and_others_are_not():
     assert all(find_distribution(name, 2, None) for name in DISTRIBUTION_NAMES)
-    assert not any(find_distribution(name, 2, None) for name in [*UNSUPPORTED, "dhyper.bugs", "norm"])
-    assert "GeoBUGS" in UNSUPPORTED["car.normal"]
+    assert not any(
+        find_distribution(name, 2, None) for name in [*UNSUPPORTED, "sum_to_zero", "dhyper.bugs", "norm"]
+    )
+    assert "reliability" in UNSUPPORTED["dgumbel"]
 
 
 @pytest.mark.parametrize("name", ["pow", "phi", "prod", "probit", "dim", "d", "pmnorm", "qflat", "pdf.none"])

@@ -2,12 +2,13 @@
 
 import numpy as np
 from bugs_lang import BugsError, Dataset
-from bugs_math.distributions import DISTRIBUTIONS
+from bugs_math.distributions import DISTRIBUTIONS, ZERO_SUM
 from bugs_math.streams import mix_words
 
 from bugs_graph.algebra import total
 from bugs_graph.forward import rows_writing
 from bugs_graph.frontend.shaped import describe_shape, squeezed
+from bugs_graph.frontend.spatial.intrinsic import centred
 from bugs_graph.inline import Needs
 from bugs_graph.links import Links
 from bugs_graph.model import Model
@@ -30,6 +31,9 @@ def starting_values(model: Model, inits: Dataset | None, seed: int, chain: int) 
         _take_inits(model, inits, values)
     free = unknown & np.isnan(values[: len(unknown)])
     density = _draw_the_rest(model, values, free, key)
+    for factor in model.factors:
+        if factor.distribution == ZERO_SUM:  # the search moves one node at a time, which would break the sum
+            free[factor.members] = unknown[factor.members] = False
     if density == -np.inf or (density < ABSURD and free.any()):
         before, repair = values.copy(), Repair(model, values, key)
         if not repair.search(free):
@@ -153,6 +157,8 @@ def _tidy(model: Model, inits: Dataset, values: np.ndarray) -> None:
             )
         if factor.distribution in ("ddirich", "dmulti", "dwish", "drw1"):
             given[np.isnan(given).any(axis=1)] = np.nan
+        if factor.distribution == ZERO_SUM:
+            given = centred(given, factor)
         if factor.distribution == "ddirich":
             totals = given.sum(axis=1, keepdims=True)
             given /= np.where(np.abs(totals - 1) < 0.02, totals, 1.0)

@@ -53,7 +53,7 @@ class Model:
         named = [v for v in self.store.variables.values() if v.base >= 0]
         states = [self.store.state[v.base : v.base + v.size] for v in named]
         unknown, derived = (sum(int((s == kind).sum()) for s in states) for kind in (RANDOM, DERIVED))
-        observed = sum(len(factor) for factor in factors if not factor.latent)
+        observed = sum(len(factor) for factor in factors if factor.is_node and not factor.latent)
         return f"Observed nodes: {observed:,}\nUnknown values: {unknown:,}\nDerived values: {derived:,}"
 
     def stochastic_graph(self) -> tuple[Adjacency, np.ndarray, list[Factor]]:

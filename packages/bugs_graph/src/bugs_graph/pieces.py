@@ -14,6 +14,9 @@ from bugs_graph.expr import ZERO, Expr, addresses_read, reads, take
 
 Role = Literal["plain", "cut", "draw", "start"]
 
+# The `distribution` of rows that are terms of a spatial field's density, and not nodes.
+GAUSSIAN_PAIRS, LAPLACE_PAIRS = "gaussian_pairs", "laplace_pairs"
+
 
 @dataclass(frozen=True, eq=False)
 class Definition:
@@ -103,6 +106,10 @@ class Factor:
 
     def take(self, rows: np.ndarray) -> Factor:
         return replace(self.with_expressions(take(self.expressions, rows)), members=self.members[rows])
+
+    @property
+    def is_node(self) -> bool:
+        return self.distribution not in (GAUSSIAN_PAIRS, LAPLACE_PAIRS)
 
     @property
     def terms(self) -> list[Expr]:

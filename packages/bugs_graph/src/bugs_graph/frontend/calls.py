@@ -27,6 +27,8 @@ from bugs_graph.frontend.shaped import (
     transposed,
     with_rank,
 )
+from bugs_graph.frontend.spatial.forms import FORMS
+from bugs_graph.frontend.spatial.spectrum import BOUNDS, bound
 
 
 def _joining(op: str, values: Sequence[Value]) -> Value:
@@ -145,6 +147,9 @@ def apply_function(scope: Scope, node: Call, values: Sequence[Value]) -> Value:
     if name == "cut":
         check_count(node, 1, 1)
         return scope.read(scope.addresses(values[0], "cut"))
+    if name in BOUNDS:
+        check_count(node, 4, 4)
+        return bound(scope, node, values)
     if name == "gammap":
         check_count(node, 2, 2)
         return formula_on(scope, gammap, values)
@@ -164,8 +169,8 @@ def apply_function(scope: Scope, node: Call, values: Sequence[Value]) -> Value:
             except ValueError as error:
                 raise ShapeError(str(error)) from None
         return formula_on(scope, writer, values)
-    hint = suggest(name, [*FUNCTIONS, *_ARRAY_FUNCTIONS, *CHECKING, "cut", "gammap"])
-    if name in DISTRIBUTION_NAMES:
+    hint = suggest(name, [*FUNCTIONS, *_ARRAY_FUNCTIONS, *CHECKING, *BOUNDS, "cut", "gammap"])
+    if name in DISTRIBUTION_NAMES or name in FORMS:
         hint = f"'{name}' is a distribution: write '~' before it"
     elif name in scope.defined_names or name in scope.data.values:
         hint = f"indices go in square brackets: {name}[...]"

@@ -262,12 +262,17 @@ def _call(scope: Scope, node: Call, frame: Frame) -> Value:
         _note_if_undefined(scope, node, frame, values, result)
         return result
     check_count(node, CHECKING[node.function], CHECKING[node.function])
-    nodes = np.zeros(frame.rows, np.int32)  # no stochastic node has the address 0
-    if isinstance(first, Name) and first.name in scope.defined_names:
-        variable, offsets, jump, _ = _locate(scope, first, frame)
+    return check_node(scope, node, addresses_named(scope, node.arguments[0], frame), values)
+
+
+def addresses_named(scope: Scope, node: Expression, frame: Frame) -> np.ndarray:
+    """The addresses, by row, if the expression plainly names nodes of the model."""
+    if isinstance(node, Name) and node.name in scope.defined_names:
+        variable, offsets, jump, _ = _locate(scope, node, frame)
         if jump is ZERO:
-            nodes = np.broadcast_to(variable.base + offsets, (frame.rows, *offsets.shape[1:]))
-    return check_node(scope, node, nodes, values)
+            base = scope.store.place(variable, node.span)
+            return np.broadcast_to(base + offsets, (frame.rows, *offsets.shape[1:]))
+    return np.zeros(frame.rows, np.int32)  # no stochastic node has the address 0
 
 
 def _note_if_undefined(scope: Scope, node: Call, frame: Frame, values: list[Value], result: Value) -> None:

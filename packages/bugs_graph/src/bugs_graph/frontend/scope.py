@@ -21,6 +21,7 @@ from bugs_graph.store import DERIVED, FIXED, Store
 
 if TYPE_CHECKING:
     from bugs_graph.frontend.laws import Law
+    from bugs_graph.frontend.spatial.points import PointField
 
 
 class Notice(NamedTuple):
@@ -44,6 +45,7 @@ class Scope:
     `simplexes` holds the addresses of Dirichlet nodes, a row for each. `span` is the current statement.
     `claimed` names the variables whose elements have been given to their statements. `leads` tell where the
     data gave numbers that are not finite. `recursive_draws` are those of unbounded nodes in recursions.
+    `postponed` is the work of statements that need all the others compiled, as kriging needs its field.
     """
 
     data: Dataset
@@ -64,6 +66,8 @@ class Scope:
     leads: list[str] = field(default_factory=list)
     recursive_draws: list[Definition] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+    point_fields: list[PointField] = field(default_factory=list)
+    postponed: list[tuple[Span, Callable[[], None]]] = field(default_factory=list)
 
     def notice(self, text: str, span: Span | None = None) -> None:
         self.notices.append(Notice(text, span or self.span))

@@ -15,26 +15,31 @@ from bugs_graph.frontend.frames import Frame, by_length
 from bugs_graph.frontend.laws import Law, Limits
 from bugs_graph.frontend.scope import Scope
 from bugs_graph.frontend.shaped import Value, describe_shape, squeezed, with_rank
+from bugs_graph.frontend.spatial.forms import FORMS
+from bugs_graph.frontend.spatial.relations import add_spatial, as_poisson
 from bugs_graph.store import DERIVED, FIXED
 
-_MAY_BE_PARTLY_OBSERVED = ("dmnorm", "dmnorm.vcov", "dmt")
+_MAY_BE_PARTLY_OBSERVED = ("dmnorm", "dmnorm.vcov", "dmt", *FORMS)
 _WITH_PROBABILITIES = ("dbern", "dbin", "dcat", "dmulti")
 
 
 def distribution_of(scope: Scope, statement: Stochastic) -> Distribution:
-    call = statement.distribution
+    call = as_poisson(statement).distribution
     refuse_add_on(call)
-    if found := find_distribution(call.function, len(call.arguments), scope.dialect):
+    if found := FORMS.get(call.function) or find_distribution(
+        call.function, len(call.arguments), scope.dialect
+    ):
         return found
     hint = (
-        suggest(call.function, DISTRIBUTION_NAMES) or "a function goes after '<-', a distribution after '~'"
+        suggest(call.function, [*DISTRIBUTION_NAMES, *FORMS, "dpois.conv"])
+        or "a function goes after '<-', a distribution after '~'"
     )
     raise BugsError(f"unknown distribution '{call.function}'", call.span, hint)
 
 
 def relate(scope: Scope, statement: Stochastic, frame: Frame, members: np.ndarray) -> None:
     """Add the factors of these nodes. `members` has an axis for rows, then those of the target."""
-    distribution = distribution_of(scope, statement)
+    statement, distribution = as_poisson(statement), distribution_of(scope, statement)
     if distribution.name == "dhyper" and scope.dialect is None:
         scope.notice(DHYPER, statement.distribution.span)
     if distribution.key == "dloglik":
@@ -54,9 +59,14 @@ def relate(scope: Scope, statement: Stochastic, frame: Frame, members: np.ndarra
         def law_of(
             part: Frame, within: np.ndarray, rows: np.ndarray = rows, seen: bool = chosen is observed
         ) -> Law:
-            return _law(scope, statement, distribution, part, members[rows[within]], seen)
+            law = _law(scope, statement, distribution, part, members[rows[within]], seen)
+            if distribution.key in FORMS:  # here, since rows with different maps are ragged too
+                add_spatial(law, statement, part)
+            return law
 
         for law in by_length(frame if chosen.all() else frame.take(rows), law_of) if len(rows) else ():
+            if distribution.key in FORMS:
+                continue
             scope.laws.append(law)
             if chosen is observed:
                 add_observed(scope, law)

@@ -8,12 +8,19 @@ import bugs_math.operations  # noqa: F401 (these two register what the formulas 
 from bugs_math.distributions.distribution import Distribution
 from bugs_math.distributions.functions import density_function
 from bugs_math.distributions.incomplete import gammap
-from bugs_math.distributions.names import DISTRIBUTION_NAMES, DISTRIBUTIONS, UNSUPPORTED, find_distribution
+from bugs_math.distributions.names import (
+    DISTRIBUTION_NAMES,
+    DISTRIBUTIONS,
+    UNSUPPORTED,
+    ZERO_SUM,
+    find_distribution,
+)
 
 __all__ = [
     "DISTRIBUTIONS",
     "DISTRIBUTION_NAMES",
     "UNSUPPORTED",
+    "ZERO_SUM",
     "Distribution",
     "density_function",
     "find_distribution",

@@ -1,5 +1,6 @@
 """Finding a distribution by the name that a model gives it."""
 
+from dataclasses import replace
 from typing import Literal
 
 from bugs_math.distributions import (
@@ -35,6 +36,10 @@ _ALL = (
 )
 DISTRIBUTIONS: dict[str, Distribution] = {distribution.key: distribution for distribution in _ALL}
 
+# The prior of an element of an intrinsic field: flat, but tied to the others by their sum. It has no name.
+ZERO_SUM = "sum_to_zero"
+DISTRIBUTIONS[ZERO_SUM] = replace(degenerate.FLAT, key=ZERO_SUM)
+
 _ALIASES = {
     "dbinom": "dbin",
     "dchisq": "dchisqr",
@@ -65,9 +70,6 @@ def find_distribution(name: str, argument_count: int, dialect: Dialect = None) -
 
 
 _UNSUPPORTED_FAMILIES = {
-    "the GeoBUGS spatial models": """
-        car.normal car.l1 car.proper mv.car spatial.exp spatial.disc spatial.pred spatial.unipred
-        spatial.matern dpois.conv min.bound max.bound""",
     "the BUGS add-on for differential equations and functionals": """
         ode ode.solution ode.block piecewise D F integral solution iter.map""",
     "the BUGS reliability add-on": """
@@ -81,7 +83,7 @@ _UNSUPPORTED_FAMILIES = {
     "the specialised BUGS add-ons": """
         dstable dtrap dcat2 dHalfT dHazard dweibPH dflex.wish dpolygene founder mendelian recessive dlike.emp
         dprior.emp rand.walk stoch.trend re.normal re.normal.cons GPexp line.pred line.unipred
-        geometric.mean matrix.pow stick_breaking cubic_spline kepler weight""",
+        spatial.matern geometric.mean matrix.pow stick_breaking cubic_spline kepler weight""",
 }
 UNSUPPORTED: dict[str, str] = {
     name: family for family, names in _UNSUPPORTED_FAMILIES.items() for name in names.split()

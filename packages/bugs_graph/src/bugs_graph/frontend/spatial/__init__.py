@@ -1,0 +1,1 @@
+"""The GeoBUGS models: autoregressions on maps, Gaussian fields at points, and kriging."""

@@ -1,0 +1,113 @@
+"""A field as factors: a row with no density for each unknown element, and rows for the terms of its density.
+
+The terms stay plain algebra, so that samplers can prove conjugacy and find the sparse precision.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from bugs_lang import BugsError
+from bugs_lang.syntax import Call
+
+from bugs_graph.expr import ZERO, Expr, apply, combine, const, ref, take
+from bugs_graph.frontend.frames import MAX_ROWS, check_size
+from bugs_graph.frontend.laws import Check, key_for
+from bugs_graph.frontend.scope import Scope
+from bugs_graph.frontend.shaped import Value, flattened, select
+from bugs_graph.pieces import GAUSSIAN_PAIRS, Definition, Factor
+from bugs_graph.store import FIXED, SPREAD
+
+
+def positive(value: Value, name: str) -> Check:
+    return apply("less", 0.0, value.expr), f"{name} must be positive"
+
+
+@dataclass(eq=False)
+class Field:
+    """The fields of one statement. `members` has an axis for rows, then those of the target."""
+
+    scope: Scope
+    call: Call
+    members: np.ndarray
+    arguments: tuple[Value, ...]
+    _terms: list[Factor] = field(default_factory=list)
+
+    @property
+    def rows(self) -> int:
+        return len(self.members)
+
+    @property
+    def table(self) -> np.ndarray:
+        return np.ascontiguousarray(self.members.reshape(self.rows, -1), np.int32)
+
+    @property
+    def known(self) -> np.ndarray:
+        return np.asarray(self.scope.store.state[self.members] == FIXED)
+
+    def error(self, fault: str, hint: str, row: int = 0) -> BugsError:
+        subject = self.scope.store.block_label(self.table[row])
+        return BugsError(f"{subject} is impossible: in {self.call.function}, {fault}", self.call.span, hint)
+
+    def at(self, value: Value, places: np.ndarray) -> Expr:
+        """A row for each place of each field. A single number is the same at every place."""
+        check_size(self.rows * len(places), MAX_ROWS, "terms", self.call.span)
+        return flattened(select(value, places), self.rows)
+
+    def repeated(self, numbers: np.ndarray) -> Expr:
+        return const(np.tile(numbers, self.rows))
+
+    def residuals(self, mean: Value, places: np.ndarray) -> Expr:
+        return self.at(self.scope.read(self.table), places) - self.at(mean, places)
+
+    def open_checks(self, checks: Sequence[Check]) -> list[Check]:
+        """Refuse those that the data alone break, and return the others."""
+        for condition, complaint in checks:
+            if condition.op == "const" and (failed := ~(np.atleast_1d(condition.data) > 0)).any():
+                raise self.error(
+                    complaint, "check this line, and the data that it uses", int(failed.argmax())
+                )
+        return [(x, f"in {self.call.function}, {text}") for x, text in checks if x.op != "const"]
+
+    def add_terms(self, places: np.ndarray, density: Expr, kind: str = GAUSSIAN_PAIRS) -> None:
+        """`places` are the elements that messages name."""
+        if len(places):
+            members = self.table[:, places].reshape(-1, 1)
+            self._terms.append(Factor(members, self.scope.span, kind, False, density))
+
+    def finish(self, normaliser: Expr, checks: Sequence[Check], kind: str = GAUSSIAN_PAIRS) -> None:
+        """Add the one term that each field has as a whole. A wholly observed field counts as one node."""
+        scope, checks = self.scope, self.open_checks(checks)
+        conditions, complaints = tuple(x for x, _ in checks), tuple(text for _, text in checks)
+        density = normaliser + combine("add", [apply("require", x) for x in conditions])
+        whole = Factor(
+            self.table, scope.span, kind, False, density, conditions=conditions, complaints=complaints
+        )
+        scope.factors += [whole, *self._terms]
+        if self.known.all():
+            for terms in self._terms:
+                scope.define(parts := scope.hidden((len(terms),)), Value(terms.density))
+                normaliser += scope.call("sum", [scope.read(parts.reshape(self.rows, -1))]).expr
+            scope.factors.append(
+                Factor(self.table, scope.span, self.call.function, False, ZERO, evidence=normaliser)
+            )
+
+    def add_unknowns(self, addresses: np.ndarray, prior: str, start: Expr, *arguments: Expr) -> None:
+        members, span = addresses.reshape(-1, 1).astype(np.int32), self.scope.span
+        lower, upper = const(-np.inf), const(np.inf)
+        self.scope.factors.append(
+            Factor(members, span, prior, True, ZERO, ZERO, lower, upper, ZERO, arguments)
+        )
+        self.scope.starts.append(Definition(members, span, start, "start"))
+
+    def add_free_unknowns(self, mean: Value) -> None:
+        """The elements that are not in the data, which start near their means."""
+        if len(unknown := np.flatnonzero(~self.known)):
+            addresses, centre = self.table.ravel()[unknown], self.at(mean, np.arange(mean.size))
+            start = take([centre], unknown)[0] + noise(addresses)
+            self.add_unknowns(addresses, "dflat", start)
+
+
+def noise(addresses: np.ndarray) -> Expr:
+    """For starting values. The same address gives the same number."""
+    return (apply("uniform", key_for(addresses.ravel()).expr) - 0.5) * ref(SPREAD)

@@ -1,0 +1,53 @@
+"""Stochastic relations with a spatial distribution."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from bugs_lang import BugsError
+from bugs_lang.syntax import Call, Stochastic
+
+from bugs_graph.frontend.evaluate import addresses_named
+from bugs_graph.frontend.frames import Frame
+from bugs_graph.frontend.laws import Law
+from bugs_graph.frontend.spatial.field import Field
+from bugs_graph.frontend.spatial.intrinsic import add_laplace, add_multivariate, add_normal
+from bugs_graph.frontend.spatial.kriging import add_predictions
+from bugs_graph.frontend.spatial.points import add_points
+from bugs_graph.frontend.spatial.proper import add_proper
+
+_FIELDS: dict[str, Callable[[Field], None]] = {
+    "car.normal": add_normal,
+    "car.l1": add_laplace,
+    "mv.car": add_multivariate,
+    "car.proper": add_proper,
+    "spatial.exp": add_points,
+    "spatial.disc": add_points,
+}
+
+
+def as_poisson(statement: Stochastic) -> Stochastic:
+    """`dpois.conv(mu[])` as `dpois(sum(mu[]))`. Any other statement is returned as it is."""
+    call = statement.distribution
+    if call.function != "dpois.conv":
+        return statement
+    if len(call.arguments) != 1:
+        message = f"dpois.conv takes the argument (mu), but has {len(call.arguments)} here"
+        raise BugsError(message, call.span, "give it the vector of the means that are added")
+    total: Call = replace(call, function="sum")
+    return replace(statement, distribution=replace(call, function="dpois", arguments=(total,)))
+
+
+def add_spatial(law: Law, statement: Stochastic, frame: Frame) -> None:
+    """The law's rows are all observed, all partly observed or all unknown."""
+    scope, call = law.scope, statement.distribution
+    if statement.bounds:
+        raise BugsError(f"{call.function} cannot have bounds", statement.bounds[0].span, "remove them")
+    field = Field(scope, call, law.members, law.arguments)
+    if call.function in _FIELDS:
+        _FIELDS[call.function](field)
+        scope.laws.append(law)  # so that a prior replicate through the field is refused
+    else:
+        sources = addresses_named(scope, call.arguments[3], frame)
+        scope.postponed.append((scope.span, functools.partial(add_predictions, field, sources)))
