@@ -85,7 +85,6 @@ def make_chain(
     resume: Sequence[dict[str, Any]] = (),
 ) -> Chain:
     """`resume` holds the snapshots of all the ranks that ran the chain, in order, if it is to go on."""
-    start = model.store.values if resume else start
     plan = plan_for(model, options)
     layout = lay_out(plan, team.size, options.always_split)
     placements = _placements(layout, len(plan.choices))

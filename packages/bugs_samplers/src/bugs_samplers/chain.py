@@ -18,7 +18,7 @@ from bugs_samplers.site import Home, Placement, Site
 from bugs_samplers.stages import Clock, run_stages
 from bugs_samplers.team import Team, summed
 
-_TUNING_VERSION = 1  # raise it whenever what the samplers learn changes its meaning
+_TUNING_VERSION = 2  # raise it whenever what the samplers learn changes its meaning
 _STUCK_SHARE = 0.01  # of the sweeps, beyond which failed updates are reported
 
 
@@ -60,6 +60,7 @@ class Chain:
     """Every rank of the team must make the same calls in the same order.
 
     `placements` has one for each of the plan's choices, and `split_blocks` says which blocks the ranks share.
+    A `start` that is already padded is used in place. `resume` holds every rank's snapshot, in order.
     """
 
     def __init__(
@@ -77,7 +78,7 @@ class Chain:
     ) -> None:
         model, self._plan, self._team = plan.model, plan, team
         self._clock = Clock(sweep=np.zeros(1, np.int64), key=np.zeros(1, np.uint64), burnin=burnin)
-        home = Home(padded(start), self._clock, team, {})
+        home = Home(start if len(start) > model.store.size else padded(start), self._clock, team, {})
         self._blocks = [
             BlockSampler(b, home, split) for b, split in zip(plan.blocks, split_blocks, strict=True)
         ]
@@ -103,9 +104,8 @@ class Chain:
             monitored=np.ascontiguousarray(model.monitored, np.int32),
             width=len(model.monitored),
         )
-        if resume:
-            self._restore(resume)
-        self._tune()
+        if not (resume and self._restore(resume)):
+            self._tune()
 
     @property
     def sweeps_done(self) -> int:
@@ -135,7 +135,10 @@ class Chain:
         self._sweep.periods[len(self._blocks) :] = self._plan.periods(
             [block.period for block in self._blocks]
         )
-        self._next_tuning = min((block.next_tuning for block in self._blocks), default=np.inf)
+
+    @property
+    def _next_tuning(self) -> float:
+        return min((block.next_tuning for block in self._blocks), default=np.inf)
 
     def _signature(self) -> list[Any]:
         """What must agree for the tuning in a snapshot to be of use."""
@@ -157,22 +160,25 @@ class Chain:
             "values": self._sweep.values[addresses[: len(addresses) * (self._team.rank == 0)]],
             "signature": self._signature(),
             "learned": learned,
+            "periods": self._sweep.periods.copy(),
             "blocks": [block.snapshot() for block in self._blocks],
         }
 
-    def _restore(self, snapshots: Sequence[dict[str, Any]]) -> None:
-        """From every rank's snapshot, in order. Tuning that other samplers made is left behind."""
+    def _restore(self, snapshots: Sequence[dict[str, Any]]) -> bool:
+        """False if the tuning was left behind, because other samplers made it."""
         first = snapshots[0]
         self._clock.sweep[0] = first["sweep"]
         self._sweep.values[np.flatnonzero(self._plan.model.store.state == RANDOM)] = first["values"]
         if first.get("signature") != self._signature():
-            return
+            return False
         for number, updater in enumerate(self._updaters):
             if updater.learned is not None:
                 shares = [snapshot["learned"][number] for snapshot in snapshots]
                 updater.learned[...] = np.sum(shares, axis=0).reshape(updater.learned.shape)
         for number, block in enumerate(self._blocks):
             block.restore([snapshot["blocks"][number] for snapshot in snapshots])
+        self._sweep.periods[:] = first["periods"]
+        return True
 
     def notices(self) -> list[str]:
         """Warnings about nodes that could not be updated, each given once."""

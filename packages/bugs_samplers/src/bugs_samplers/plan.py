@@ -9,6 +9,7 @@ import numpy as np
 from bugs_graph import BugsError, Model
 from bugs_graph.monitors import resolve
 from bugs_graph.rows import partition, starts
+from bugs_math.distributions import ZERO_SUM
 
 from bugs_samplers.block.choice import find_blocks
 from bugs_samplers.block.record import Block
@@ -17,7 +18,7 @@ from bugs_samplers.conditional import Conditional
 from bugs_samplers.families import families
 from bugs_samplers.registry import Sampler, SamplingError, installed_samplers
 from bugs_samplers.undirected import Undirected, read_as_in_bugs
-from bugs_samplers.zero_sum import ZERO_SUM, traded_in_pairs, whole_fields
+from bugs_samplers.zero_sum import traded_in_pairs, whole_fields
 
 
 class Choice(NamedTuple):

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from bugs_graph.rows import partition
+from bugs_math.distributions import ZERO_SUM
 
 from bugs_samplers.conditional import Conditional
 
-ZERO_SUM = "sum_to_zero"  # the prior of such an element; its one argument tells the sums apart
 _PAIRINGS = 3
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from bugs_graph.derivative import rough_inputs
 from bugs_graph.expr import Expr, addresses_read, depending_on, reads, rewrite, walk
 from bugs_graph.inline import MOST_CHOICES, written_out
-from bugs_graph.pieces import Definition, Factor
+from bugs_graph.pieces import GAUSSIAN_PAIRS, Definition, Factor
 
 from bugs_samplers.block.ordering import eliminate
 from bugs_samplers.block.record import Block, Terms, constant_limits
@@ -15,7 +15,7 @@ from bugs_samplers.block.summing import summed_factor, without
 from bugs_samplers.conditional import Conditional
 from bugs_samplers.zero_sum import sum_numbers
 
-_GAUSSIAN = ("dnorm", "dlnorm", "dmnorm", "dmnorm.vcov", "gaussian_pairs")
+_GAUSSIAN = ("dnorm", "dlnorm", "dmnorm", "dmnorm.vcov", GAUSSIAN_PAIRS)
 _MOST_SUMS = 64
 _MOST_BLOCKS, _MOST_HYPERPARAMETERS = 3, 32
 _FEW = 50  # nodes in a family of fixed effects

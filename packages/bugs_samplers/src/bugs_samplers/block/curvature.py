@@ -47,7 +47,12 @@ class Curvature:
         x = state.x[:size].copy()
         step = 1e-6 * (np.abs(x) + 0.01)
         if state.tuning[READY]:
-            step = np.clip(1e-3 * matrix.scale, 1e-3 * step, 0.01 * np.maximum(np.abs(x), 1))
+            diagonal = state.assembly.approximation[matrix.start[:-1]]
+            diagonal[matrix.owned :] = summed(matrix.team, diagonal[matrix.owned :])
+            reach = np.minimum(
+                matrix.scale, 3 / np.sqrt(np.abs(diagonal) + 1e-300)
+            )  # a ridge is long but narrow
+            step = np.clip(1e-3 * reach, 1e-3 * step, 0.01 * np.maximum(np.abs(x), 1))
 
         def gradient_at(point: np.ndarray) -> np.ndarray:
             state.x[:size] = point
