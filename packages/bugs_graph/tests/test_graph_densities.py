@@ -210,13 +210,6 @@ CASES = {
         None,
         "jags",
     ),
-    "mutual bounds are not normalised": Case(
-        "a ~ dunif(-9, b);  b ~ dnorm(0, 1) T(a, );  c ~ dunif(a, b);  y ~ dnorm(c, 1)",
-        {"y": 1},
-        [{"a": -1, "b": 0.5, "c": 0}, {"a": 1.5, "b": 2, "c": 1.7}],
-        lambda a, b, c: norm(b) - np.log(b - a),
-        lambda a, b, c: norm(1, c),
-    ),
     "partly observed vector": Case(
         "y[1:2] ~ dmnorm(m[], R[, ]);  m[1] ~ dnorm(0, 1);  m[2] <- 1",
         {"y": [0.5, NA], "R": R},

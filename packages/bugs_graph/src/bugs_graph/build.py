@@ -7,7 +7,6 @@ from bugs_lang import BugsError, Dataset
 from bugs_lang.syntax import Program
 from bugs_math.streams import mix_words
 
-from bugs_graph.cycles import free_mutual_bounds, warn_of_cycles
 from bugs_graph.expr import ZERO, Expr, combine, const
 from bugs_graph.forward import in_cycles, separate_forward
 from bugs_graph.frontend.elaborate import elaborate
@@ -39,8 +38,7 @@ def build_model(
     if scope.truncated_by_i and len(in_cycles(scope.store, scope.definitions, scope.draws)):
         scope = elaborate(program, program.model_block, data, False)  # only BUGS allows bounds in a cycle
     store = scope.store
-    warn_of_cycles(scope)
-    free_mutual_bounds(scope)
+    _warn_of_cycles(scope)
     scope.definitions, factors = inline(store, scope.definitions, scope.factors)
     ranges = NodeRanges(store, scope.definitions, factors)
     scope.factors = [simplified(ranges, factor) for factor in factors]
@@ -59,6 +57,16 @@ def build_model(
     model = Model(store, definitions, factors, monitored, labels, notices, origin)
     model.links.refuse_cycles()
     return model
+
+
+def _warn_of_cycles(scope: Scope) -> None:
+    """BUGS runs a node that is its own ancestor, but outside of bounds that is nearly always a slip."""
+    if not (draws := scope.recursive_draws):
+        return
+    try:
+        Links(scope.store, [*draws, *Needs(scope.store, scope.definitions).of(draws)]).refuse_cycles()
+    except BugsError as cycle:
+        scope.notice(f"{cycle.message}; check the indices, unless these are full conditionals", cycle.span)
 
 
 def _unused_names(program: Program, data: Dataset) -> list[str]:

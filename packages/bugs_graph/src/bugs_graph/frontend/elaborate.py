@@ -138,9 +138,8 @@ def _define(scope: Scope, claims: Sequence[Claim], recursive: bool) -> None:
                 "that is allowed only if the '<-' uses nothing but data; otherwise use two names",
             )
         if addresses.size:
-            before, earlier = len(scope.draws), len(scope.factors)
+            before = len(scope.draws)
             relate(scope, statement, frame, addresses)
-            scope.recursive_factors += scope.factors[earlier:] * recursive
             if recursive and not statement.bounds and statement.distribution.function != "dunif":
                 scope.recursive_draws += scope.draws[before:]
 

@@ -145,10 +145,6 @@ def add_latent(scope: Scope, law: Law, partly_observed: bool) -> None:
         weights = elements(law.arguments[0]) if distribution.key == "ddirich" else ()
         factor = replace(factor, lower=const(lower), upper=const(upper), arguments=tuple(weights))
     scope.factors.append(factor)
-    if distribution.key == "dunif" and not (low.fixed and high.fixed):
-        scope.unnormalised[factor] = _required(requirements)
-    elif not known and all(argument.fixed for argument in law.arguments):
-        scope.unnormalised[factor] = law.log_density(value)
     scope.starts.append(_simulation(scope, members, law.start(key), "start"))
     if simulable and (draw := law.draw(key)):
         scope.draws.append(_simulation(scope, members, draw, "draw"))

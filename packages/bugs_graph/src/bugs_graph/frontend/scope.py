@@ -45,7 +45,6 @@ class Scope:
     `simplexes` holds the addresses of Dirichlet nodes, a row for each. `span` is the current statement.
     `claimed` names the variables whose elements have been given to their statements. `leads` tell where the
     data gave numbers that are not finite. `recursive_draws` are those of unbounded nodes in recursions.
-    `unnormalised` has, for factors with unknown bounds, the density without the constant that they set.
     `postponed` is the work of statements that need all the others compiled, as kriging needs its field.
     """
 
@@ -66,8 +65,6 @@ class Scope:
     notices: list[Notice] = field(default_factory=list)
     leads: list[str] = field(default_factory=list)
     recursive_draws: list[Definition] = field(default_factory=list)
-    recursive_factors: list[Factor] = field(default_factory=list)
-    unnormalised: dict[Factor, Expr] = field(default_factory=dict)
     doubts: list[Doubt] = field(default_factory=list)
     point_fields: list[PointField] = field(default_factory=list)
     postponed: list[tuple[Span, Callable[[], None]]] = field(default_factory=list)
