@@ -68,6 +68,9 @@ class Fit(Mapping[str, np.ndarray]):
         """From 0, shaped (element, dimension)."""
         return np.array([split_label(self._run.labels[row])[1] for row in self._variables[name]], int) - 1
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._variables or "".join(str(name).split()) in self._rows
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._variables)
 

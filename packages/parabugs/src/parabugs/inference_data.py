@@ -26,7 +26,7 @@ def inference_data(
     if pointwise is not None:
         groups["log_likelihood"] = {seen.name: _terms(seen, pointwise[seen.columns]) for seen in observed}
     attributes = {"inference_library": "parabugs", "inference_library_version": __version__}
-    datasets = {
+    datasets: dict[str, Any] = {
         group: xarray.Dataset({_free(name): array for name, array in arrays.items()}, attrs=attributes)
         for group, arrays in groups.items()
     }

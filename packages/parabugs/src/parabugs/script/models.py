@@ -1,4 +1,4 @@
-"""The commands that load, compile, start, update, save and restore a model."""
+"""The commands that load, compile, start and update a model."""
 
 import dataclasses
 import itertools
@@ -11,15 +11,14 @@ from bugs_lang import BugsError, Dataset, merge_data, parse_model, read_data, re
 from bugs_mpi.console import plural
 from bugs_mpi.fitting import Fitting
 from bugs_mpi.machine import available_cores, launcher_size
-from bugs_mpi.saving import unpack_data
 from bugs_samplers.registry import installed_samplers
 
 from parabugs.held import Collector
 from parabugs.script import running, samples
 from parabugs.script.state import Script, Step, Work, blaming
-from parabugs.script.traces import Traces
+from parabugs.script.traces import in_order
 
-SAVED_VERSION = 1
+_NEW_CHAINS = ("modelCheck", "check", "modelCompile", "compile", "modelInternalize")
 _MONITORS = (samples.begin, running.begin_summary, running.begin_ranks, running.begin_criteria)
 
 
@@ -47,7 +46,7 @@ def checked(script: Script) -> Work:
 def _ahead(script: Script) -> Iterator[Step]:
     """The later commands that concern the same chains."""
     later = itertools.islice(script.steps, script.position + 1, None)
-    return itertools.takewhile(lambda step: step.action not in (check, compile_chains, restore), later)
+    return itertools.takewhile(lambda step: step.command.name not in _NEW_CHAINS, later)
 
 
 def compile_chains(script: Script, chains: int = 1) -> None:
@@ -127,7 +126,7 @@ def uninitialised(script: Script, chain: int) -> list[str]:
             lacking &= np.isnan(given[variable.name].ravel())
         if lacking.any():
             names.append(variable.name)
-    return names
+    return in_order(names)
 
 
 def initialise(script: Script) -> None:
@@ -176,7 +175,7 @@ def over_relax(script: Script, flag: str) -> None:
         script.warn("over-relaxation is ignored: no sampler here uses it")
 
 
-def _sweeps_ahead(script: Script) -> tuple[int, int]:
+def sweeps_ahead(script: Script) -> tuple[int, int]:
     """From this update on: the sweeps before the first monitor is set, and all the sweeps."""
     thin, monitored, adapting, total = script.thin, script.work.monitored, 0, 0
     for step in [script.steps[script.position], *_ahead(script)]:
@@ -193,7 +192,7 @@ def update(script: Script, updates: int, thin: int | None = None, refresh: int =
     script.thin = thin or script.thin
     over_relax(script, flag)
     if updates and not _started(script):
-        fitting.burnin, fitting.expected_sweeps = _sweeps_ahead(script)
+        fitting.burnin, fitting.expected_sweeps = sweeps_ahead(script)
         if not fitting.burnin:
             script.warn(
                 "no update comes before the first monitor, so the samplers cannot adapt and may mix slowly"
@@ -211,33 +210,3 @@ def update(script: Script, updates: int, thin: int | None = None, refresh: int =
             fitting.advance(sweeps)
     work.iteration += updates
     script.log.say(f"{updates} updates took {time.monotonic() - started:.0f} s")
-
-
-def save(script: Script, file: str) -> None:
-    work, path = script.work, script.files.to_write(_with_suffix(file))
-    initialise(script)
-    extra = {"iteration": work.iteration, "thin": script.thin, "monitored": work.monitored}
-    script.fitting.save(path, extra | {"script": SAVED_VERSION, "traces": work.traces.state()})
-    script.log.say("model externalized")
-
-
-def restore(script: Script, file: str) -> None:
-    script.begin(Work())
-    path = script.files.to_read(_with_suffix(file), protect=False)
-    fitting, extra = Fitting.restore(path, observer=script.log)
-    script.work = work = Work(fitting.program.source, fitting=fitting, initialised=True)
-    if not isinstance(extra, dict) or extra.get("script") != SAVED_VERSION:
-        raise BugsError(f"'{path}' was not written by modelExternalize in this version of parabugs")
-    work.data = [unpack_data(fitting.inputs()["data"])]
-    work.iteration, work.monitored, work.traces = (
-        extra["iteration"],
-        extra["monitored"],
-        Traces(extra["traces"]),
-    )
-    script.thin, script.seed = extra["thin"], fitting.seed
-    fitting.expected_sweeps = max(fitting.sweeps) + _sweeps_ahead(script)[1]
-    script.log.say("model internalized")
-
-
-def _with_suffix(file: str) -> str:
-    return file if file.lower().endswith(".bug") else file + ".bug"

@@ -10,7 +10,7 @@ from bugs_lang.errors import quoted
 from bugs_lang.script import Argument, Command
 from bugs_mpi.arguments import MOST_CHAINS, MOST_SWEEPS
 
-from parabugs.script import info, models, running, samples
+from parabugs.script import info, models, running, samples, saved
 from parabugs.script.state import Step
 
 QUIT = ("modelQuit", "quit")
@@ -66,8 +66,8 @@ _add(
 )
 _add("thin.updater", models.set_thin, "thin")
 _add("over.relax", models.over_relax, "flag")
-_add("modelExternalize", models.save, "file")
-_add("modelInternalize", models.restore, "file")
+_add("modelExternalize", saved.save, "file")
+_add("modelInternalize", saved.restore, "file")
 _add("modelSaveLog save", info.save_log, "file")
 _add("modelPrecision", info.set_digits, "digits")
 _add("modelDisplay display", info.nothing, "target")

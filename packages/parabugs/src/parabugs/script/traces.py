@@ -76,7 +76,8 @@ class Traces:
 
     def select(self, labels: Iterable[str], window: Window) -> list[HeldRun]:
         """The nodes that have draws in the window, in order. Neighbours that start together share a run."""
-        wanted, found = set(labels), {}
+        wanted = set(labels)
+        found: dict[str, tuple[int, np.ndarray]] = {}
         chains = slice(window.first_chain - 1, window.last_chain)
         for monitor in self._monitors:
             if not monitor.blocks or wanted.isdisjoint(monitor.labels):
