@@ -76,6 +76,11 @@ def test_a_block_of_unconnected_parts():
     assert assert_same_draws(several_copies(problem, 5), problem.options, burnin=40)._blocks
 
 
+def test_a_rank_whose_rows_read_a_node_outside_the_block():
+    text = "a ~ dnorm(0, 1); for (i in 1:3) { b[i] ~ dnorm(0, 1); y[i] ~ dnorm(a + b[i] + step(b[1]), 1) }"
+    assert assert_same_draws(compiled(text, y=[1, 2, 3]), Options(), burnin=10)._blocks
+
+
 def test_a_stuck_node_is_reported_whichever_rank_has_it():
     text = "for (i in 1:4) { x[i] ~ dflat(); z[i] ~ dbern(w[i]); y[i] ~ dnorm(z[i] * x[i], 1) }"
     model = compiled(text, y=[1, 2, 3, 4], w=[1, 1, 1, 0])

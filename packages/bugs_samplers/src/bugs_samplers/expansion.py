@@ -53,8 +53,14 @@ class Expander:
     """
 
     def __init__(self, terms: Sequence[Expr], leaves: Mapping[Expr, list[Case]], positive: bool) -> None:
-        self.leaves, self.positive = leaves, positive
-        self.live = depending_on(terms, leaves.__contains__)
+        # In one rank's rows a leaf may never be an unknown, and may then stand inside any function.
+        self.leaves = {
+            leaf: cases
+            for leaf, cases in leaves.items()
+            if any(monomial and mask is not ZERO for mask, _, monomial in cases)
+        }
+        self.positive = positive
+        self.live = depending_on(terms, self.leaves.__contains__)
         self._expanded: dict[Expr, Polynomial] = {}
 
     def sum_of(self, terms: Sequence[Expr]) -> Polynomial:
@@ -99,7 +105,7 @@ class Expander:
         return inverse
 
     def _log(self, op: str, coefficient: Expr, monomial: Monomial) -> list[tuple[Monomial, Expr]]:
-        constant = [((), apply(op, coefficient))]
+        constant: list[tuple[Monomial, Expr]] = [((), apply(op, coefficient))]
         if not monomial:
             return constant
         if self.positive and all(kind == "x" for kind, _, _ in monomial):

@@ -63,14 +63,14 @@ class _Meeting:
                 values[k] = number
 
 
-def on_ranks(model, options, size, *, burnin, draws=50, seed=1):
+def on_ranks(model, options, size, *, burnin, draws=50, seed=1, keep_burnin=False):
     """Rank 0's draws and notices, with every step split that can be."""
     start, options = starting_values(model, None, seed, 0), replace(options, always_split=True)
     meeting = _Meeting(size)
 
     def job(team):
         chain = start_chain(model, options, seed=seed, burnin=burnin, start=start, team=team)
-        chain.advance(burnin)
+        chain.advance(0 if keep_burnin else burnin)
         return chain.sample(draws), chain.notices(), chain
 
     with ThreadPoolExecutor(size) as pool:

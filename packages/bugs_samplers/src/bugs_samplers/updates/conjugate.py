@@ -43,6 +43,12 @@ def _unless_zero(number: Expr, scale: Expr) -> Expr:
     return apply("where", apply("equals", number, 0.0), const(_NEGLIGIBLE) / scale, number)
 
 
+def _draw_between(distribution: str, *operands: Expr | None) -> Expr:
+    writer = DISTRIBUTIONS[distribution].draw_between
+    assert writer
+    return through(writer, *operands)
+
+
 def _by_part(conditional: Conditional, columns: Columns) -> list[dict[int, Expr]]:
     """Each monomial's coefficient is added, times a number, to some of the sums."""
     result = []
@@ -83,7 +89,7 @@ def normal(site: Site) -> Updater:
             return linear / precision + apply("standard_normal", key) / apply("sqrt", precision)
         if lower and upper:
             precision = _unless_zero(precision, apply("square", upper - lower))
-        return through(DISTRIBUTIONS["dnorm"].draw_between, key, lower, upper, linear / precision, precision)
+        return _draw_between("dnorm", key, lower, upper, linear / precision, precision)
 
     return _scalar(site, {X: [(0, 1.0)], SQUARE: [(1, -2.0)]}, (-math.inf, math.inf), draw)
 
@@ -124,7 +130,7 @@ def gamma(site: Site) -> Updater:
     def draw(key: Expr, exponent: Expr, rate: Expr, lower: Expr | None, upper: Expr | None) -> Expr:
         ends = [bound and apply("pow", bound, power) for bound in (lower, upper)][:: 1 if power > 0 else -1]
         rate = _unless_zero(rate, ends[1]) if ends[1] else rate
-        raised = through(DISTRIBUTIONS["dgamma"].draw_between, key, *ends, (exponent + 1.0) / power, rate)
+        raised = _draw_between("dgamma", key, *ends, (exponent + 1.0) / power, rate)
         value = apply("pow", raised, 1 / power)
         return value if power == 1 else apply("min", apply("max", value, lower or ZERO), upper or math.inf)
 
@@ -143,7 +149,7 @@ def is_beta(conditional: Conditional) -> bool:
 
 def beta(site: Site) -> Updater:
     def draw(key: Expr, a: Expr, b: Expr, lower: Expr | None, upper: Expr | None) -> Expr:
-        return through(DISTRIBUTIONS["dbeta"].draw_between, key, lower, upper, a + 1.0, b + 1.0)
+        return _draw_between("dbeta", key, lower, upper, a + 1.0, b + 1.0)
 
     return _scalar(site, {LOG: [(0, 1.0)], LOG1M: [(1, 1.0)]}, (0.0, 1.0), draw)
 
