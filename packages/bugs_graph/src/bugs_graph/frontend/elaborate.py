@@ -39,7 +39,8 @@ def elaborate(program: Program, block: Sequence[Statement], data: Dataset, i_tru
                 scope.store.variables[name] = variable
         if waiting := {name: by_name[name] for name, sizing in tasks if not sizing}:
             _define(scope, _claim(frames, waiting), recursive)
-    for scope.span, work in scope.postponed:
+    for span, work in scope.postponed:
+        scope.span = span
         work()
     return scope
 

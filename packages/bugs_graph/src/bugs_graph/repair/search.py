@@ -31,7 +31,7 @@ class Repair:
     def __init__(self, model: Model, values: np.ndarray, key: int) -> None:
         self.model, self.values, self.random = model, values, np.random.default_rng(key)
         land = self.land = Landscape(model, values)
-        self.discrete = np.array([DISTRIBUTIONS[factor.distribution].discrete for factor in land.factors])
+        self.discrete = np.array([f.latent and DISTRIBUTIONS[f.distribution].discrete for f in land.factors])
         self._everything = land.routines()
         self._owner = np.zeros(land.links.count, np.int32)
         self._culprit = 0

@@ -23,7 +23,7 @@ def _read_map(field: Field) -> tuple[Pairs, int]:
     members, known = field.members.reshape(-1, pairs.areas), field.known.reshape(-1, pairs.areas)
     if (moved := known & ~linked & (store.values[members] != 0)).any():
         raise BugsError(
-            f"{store.label(int(members[moved][0]))} has no neighbours, so {field.call.function} fixes it at 0",
+            f"{store.label(int(members[moved][0]))} has no neighbours, so it must be 0",
             field.call.span,
             "make it 0 or NA in the data",
         )

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
 from bugs_lang import BugsError
 from bugs_lang.syntax import Call, Stochastic
 
