@@ -28,7 +28,7 @@ from bugs_results import Summary
 
 from benchmarks.fit import Trial, bulk_ess, data_in, monitors_in, summary_of
 from benchmarks.options import scale, seconds
-from benchmarks.tables import table
+from benchmarks.tables import row, table
 from benchmarks.workloads import make_problem
 
 FEWEST_DRAWS = 200
@@ -94,31 +94,36 @@ def shares(end: float, count: int) -> Iterator[float]:
         yield time.monotonic() + (end - time.monotonic()) / left
 
 
+def show(name: str, result: Result, own: Result) -> None:
+    """Print a row at once, so that a run cut short keeps it."""
+    summary, ess = result.summary, bulk_ess(result.summary)
+    apart = errors_apart(own.summary, summary) if result is not own else ""
+    worst = [summary.labels[ess.argmin()], summary.sample, ess.min()]
+    print(row([name, result.engine, *worst, result.seconds, result.rate, apart, result.note]), flush=True)
+
+
 def compare(cases: list[tuple[str, Path]], arguments: argparse.Namespace, runs: int) -> bool:
     """Print the tables, and say whether the means of parabugs and of the better form agree."""
     our_seconds = OUR_SHARE * arguments.budget / len(cases)
     end = time.monotonic() + arguments.budget
     ours = [run_parabugs(folder, arguments.seed, our_seconds) for _, folder in cases]
-    ends, details, headlines, agreed = shares(end, runs), [], [], True
+    ends, headlines, agreed = shares(end, runs), [], True
+    print(", ".join(f"{name} {importlib.metadata.version(name)}" for name in ("numpyro", "jax")) + "\n")
+    header = ["Workload", "Engine", "Worst node", "Draws", "ESS", "CPU (s)", "ESS/s", "Means apart (MCSE)"]
+    print(table([*header, "Notes"], []), end="")
     for (name, folder), own in zip(cases, ours, strict=True):
-        print(f"Running NumPyro on {name}", file=sys.stderr)
-        theirs = list(run_numpyro(name, folder, own.summary.labels, arguments, ends))
-        for result in (own, *theirs):
-            summary, ess = result.summary, bulk_ess(result.summary)
-            apart = errors_apart(own.summary, summary) if result is not own else ""
-            worst = [summary.labels[ess.argmin()], summary.sample, ess.min()]
-            details.append([name, result.engine, *worst, result.seconds, result.rate, apart, result.note])
+        show(name, own, own)
+        theirs = []
+        for result in run_numpyro(name, folder, own.summary.labels, arguments, ends):
+            show(name, result, own)
+            theirs.append(result)
         best = max(theirs, key=lambda result: result.rate)
         agrees = errors_apart(own.summary, best.summary) < MOST_ERRORS_APART
         ratio = own.rate / best.rate if best.rate else float("nan")
         headlines.append([name, own.rate, best.rate, best.engine, ratio, "yes" if agrees else "NO"])
         agreed &= agrees
-    print(", ".join(f"{name} {importlib.metadata.version(name)}" for name in ("numpyro", "jax")) + "\n")
-    print(
-        table(["Workload", "parabugs ESS/s", "NUTS ESS/s", "Better form", "Ratio", "Means agree"], headlines)
-    )
-    header = ["Workload", "Engine", "Worst node", "Draws", "ESS", "CPU (s)", "ESS/s", "Means apart (MCSE)"]
-    print(table([*header, "Notes"], details))
+    header = ["Workload", "parabugs ESS/s", "NUTS ESS/s", "Better form", "Ratio", "Means agree"]
+    print("\n" + table(header, headlines))
     return agreed
 
 

@@ -12,9 +12,12 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}".rstrip(".")
 
 
+def row(cells: Sequence[object]) -> str:
+    return f"| {' | '.join(figure(cell) if isinstance(cell, float) else str(cell) for cell in cells)} |"
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    cells = [[figure(cell) if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
-    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *cells])
+    return "".join(f"{row(cells)}\n" for cells in [header, ["---"] * len(header), *rows])
 
 
 def by_workload(cases: list[Case], order: str | None = None) -> dict[str, list[Case]]:
