@@ -150,9 +150,7 @@ class _Chooser:
         if sum(len(t.factor) * len(t.variables) ** 2 for t in terms if _by_row(t)) > 2 * _MOST_PAIRS:
             return None
         cells = sum(len(t.factor) * len(t.variables) for t in terms)
-        elimination = eliminate(
-            len(addresses), [list(t.variables.values()) for t in terms], 100 * cells + 1e6
-        )
+        elimination = eliminate(len(addresses), [list(t.variables.values()) for t in terms], cells)
         curved = self.mask(())
         for leaf in reads(term for t in terms for term in t.curved):
             curved[addresses_read(leaf)] = True

@@ -16,9 +16,8 @@ _MOST_ROUNDS = 400
 _DENSE_SHARE = 0.6  # of all possible links, from which the rest is taken as dense
 _MOST_HUBS = 100
 _MOST_SEPARATING = 0.35  # the share of a map's variables that may lie between its domains
-_FILL_DEGREE = int(
-    __import__("os").environ.get("FILL", 6)
-)  # an incomplete factor keeps the fill of variables with no more neighbours than this
+_FILL_DEGREE = 4  # an incomplete factor keeps the fill of variables with no more neighbours than this
+_LIGHT_WORK, _HEAVY_WORK = 12, 100  # products for each leaf of each row, that a factorisation may take
 
 
 def _pairs_within(start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -48,6 +47,7 @@ class _Graph:
     def __init__(self, size: int, keys: np.ndarray) -> None:
         self.size, self.keys, self.alive, self.work = size, keys, np.ones(size, bool), 0.0
         self.shuffled = np.random.default_rng(0).permutation(size)
+        self.dropped = False
         self.order: list[np.ndarray] = []
         self.counts: list[np.ndarray] = []
         self.neighbours: list[np.ndarray] = []
@@ -82,6 +82,7 @@ class _Graph:
         if hubs is not None:
             small = np.bincount(pivot, ~hubs[linked], len(variables)) <= _FILL_DEGREE
             kept = small[pivot[one]] | hubs[linked[one]] | hubs[linked[other]]
+            self.dropped |= not np.isin(linked[one[~kept]] * size + linked[other[~kept]], self.keys).all()
             one, other = one[kept], other[kept]
         self.keys = distinct(np.append(self.keys[~gone], linked[one] * size + linked[other]))
         self.alive[variables] = False
@@ -108,16 +109,23 @@ class _Graph:
         )
 
 
-def eliminate(size: int, cliques: Sequence[Sequence[np.ndarray]], most_work: float) -> Elimination | None:
-    """`cliques` has, for each factor, the variable of each leaf by row, or -1.
+def eliminate(size: int, cliques: Sequence[Sequence[np.ndarray]], cells: int) -> Elimination | None:
+    """`cliques` has, for each factor, the variable of each leaf by row, or -1. `cells` counts those.
 
-    If a whole factor is too much work, a map gets an incomplete one, and anything else None.
+    Unless a whole factor is light, a map gets an incomplete one. Anything else may be heavy, or get None.
     """
-    keys = _links(size, cliques)
-    graph = _Graph(size, keys)
+    keys, light, heavy = _links(size, cliques), _LIGHT_WORK * cells + 5e4, _HEAVY_WORK * cells + 1e6
+    return (
+        _complete(_Graph(size, keys), light)
+        or _incomplete(_Graph(size, keys), heavy)
+        or _complete(_Graph(size, keys), heavy)
+    )
+
+
+def _complete(graph: _Graph, most_work: float) -> Elimination | None:
     while not graph.dense:
         if not graph.round(graph.alive, most_work):
-            return _incomplete(_Graph(size, keys), 3 * most_work)
+            return None
     return graph.finished(most_work)
 
 
@@ -133,4 +141,4 @@ def _incomplete(graph: _Graph, most_work: float) -> Elimination | None:
         while (allowed := phase & graph.alive).any():
             if not graph.round(allowed, most_work, hubs):
                 return None
-    return graph.finished(most_work, domains)
+    return graph.finished(most_work, domains if graph.dropped else None)

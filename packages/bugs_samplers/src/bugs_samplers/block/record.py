@@ -13,6 +13,7 @@ from bugs_samplers.block.tree import COMMON, Elimination
 from bugs_samplers.conditional import Conditional, cost_of
 
 _USUAL_STEPS = 2
+_MOST_WATCHED = 16
 _HELP = 0.1  # the share of the time left to the members' own samplers
 _RAREST_HELP = 500
 
@@ -45,7 +46,7 @@ class Block:
     sums: np.ndarray
     summed: list[Conditional]
 
-    @property
+    @functools.cached_property
     def exact(self) -> bool:
         whole = self.elimination.domains is None and self.sums.max() < 0
         return whole and not any(terms.curved for terms in self.terms)
@@ -59,6 +60,12 @@ class Block:
     @property
     def factor_cost(self) -> float:
         return 200 + self.elimination.work + 2.0 * self.elimination.entries + 10.0 * len(self.addresses)
+
+    @functools.cached_property
+    def watched(self) -> list[Conditional]:
+        """Lone bounded members, such as a scale that multiplies its effects. A Gaussian suits them least."""
+        lone = [c for c in self.members if c.members.size == 1 and np.isfinite(constant_limits(c)).any()]
+        return [] if self.exact else lone[:_MOST_WATCHED]
 
     def holds(self, family: Conditional) -> bool:
         return family in self.members or (family.tied and any(family.prior is c.prior for c in self.members))

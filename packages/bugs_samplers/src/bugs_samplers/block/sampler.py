@@ -12,7 +12,7 @@ from bugs_samplers.block.curvature import Curvature
 from bugs_samplers.block.kernels import ACCEPTED, ANGLE, LOG_STEP, MOST_STEPS, READY, TRIES
 from bugs_samplers.block.layout import Layout
 from bugs_samplers.block.record import Block
-from bugs_samplers.block.state import LONGEST_TRACE, make_state, watched_members
+from bugs_samplers.block.state import LONGEST_TRACE, make_state
 from bugs_samplers.conditional import Conditional
 from bugs_samplers.site import Home
 from bugs_samplers.team import alone
@@ -61,7 +61,7 @@ class BlockSampler:
 
     def period(self, family: Conditional, own_cost: float, cost: float) -> int:
         """How often a member's own sampler should run. `cost` is that of all the members' samplers."""
-        watched = zip(watched_members(self.block), self._slow[self.state.hyper.scales.size :], strict=True)
+        watched = zip(self.block.watched, self._slow[self.state.hyper.scales.size :], strict=True)
         cost = own_cost / 10 if dict(watched).get(family) else cost
         return self.block.period(cost, self.steps, self.state.hyper.active[0]) if self._healthy[0] else 1
 

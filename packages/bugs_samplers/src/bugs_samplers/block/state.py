@@ -17,14 +17,7 @@ from bugs_samplers.exchange import make_exchange
 from bugs_samplers.site import Home
 
 LONGEST_TRACE = 2048
-_MOST_WATCHED = 16
 _VECTORS = ("x", "old", "white", "old_white", "momentum", "gradient")
-
-
-def watched_members(block: Block) -> list[Conditional]:
-    """Lone bounded members, such as a scale that multiplies its effects. A Gaussian suits them least."""
-    lone = [c for c in block.members if c.members.size == 1 and np.isfinite(constant_limits(c)).any()]
-    return [] if block.exact else lone[:_MOST_WATCHED]
 
 
 def _scales_of(values: np.ndarray, families: list[Conditional]) -> Scales:
@@ -35,7 +28,7 @@ def _scales_of(values: np.ndarray, families: list[Conditional]) -> Scales:
 
 def _hyper(block: Block, values: np.ndarray) -> Hyper:
     scales = _scales_of(values, block.hyperparameters)
-    watched = _scales_of(values, block.hyperparameters + watched_members(block))
+    watched = _scales_of(values, block.hyperparameters + block.watched)
     return Hyper(
         scales=scales,
         **{name: np.zeros(scales.size) for name in ("x", "proposed", "centre")},
