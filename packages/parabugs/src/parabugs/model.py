@@ -1,6 +1,7 @@
 """A model with its data: where the Python API starts."""
 
 import os
+import re
 from collections.abc import Sequence
 from typing import Any, Literal, Self
 
@@ -14,6 +15,7 @@ from parabugs.fit import Fit
 from parabugs.sampling import Listener, Request, draw, whole
 
 Dialect = Literal["bugs", "jags"]
+_FILE_NAME = re.compile(r"[^{#\n]+\.[A-Za-z]+")
 
 
 class Model:
@@ -25,7 +27,7 @@ class Model:
     """
 
     def __init__(self, text: str, data: Any = None, *, dialect: Dialect | None = None) -> None:
-        if not isinstance(text, str) or ("{" not in text and os.path.isfile(text)):
+        if not isinstance(text, str) or _FILE_NAME.fullmatch(text):
             raise refusal(UsageError, "Model takes the text of a model", "for a file, use Model.from_file")
         with raising(ModelError):
             source = decode("<model>", text.encode(errors="replace"))
