@@ -96,7 +96,8 @@ class Expander:
             sides = zip(_masks(args[0]), args[1:], strict=True)
             return [(m, mask * c) for mask, side in sides for m, c in self.expand(side).items()]
         if op in ("log", "log1m"):
-            return [(m, mask * c) for mask, *case in self._cases(args[0]) for m, c in self._log(op, *case)]
+            cases = self._cases(args[0])
+            return [(m, mask * c) for mask, scale, powers in cases for m, c in self._log(op, scale, powers)]
         return [(monomial, mask * coefficient) for mask, coefficient, monomial in self._cases(node)]
 
     def _inverse(self, node: Expr) -> Expr:

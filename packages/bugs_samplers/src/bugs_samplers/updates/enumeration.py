@@ -66,7 +66,8 @@ def _written_out(site: Site, values: np.ndarray) -> Updater:
         logs = tuple(apply("where", is_finite(x), x, -math.inf) for x in logs)
         if len(logs) == 2:
             return apply("less", apply("uniform", key), apply("ilogit", logs[1] - logs[0])) + values[0]
-        peak, running = combine("max", logs), []
+        peak = combine("max", logs)
+        running: list[Expr] = []
         for x in logs:
             running.append(apply("exp", x - peak) + (running[-1] if running else 0.0))
         point = apply("uniform", key) * running[-1]
