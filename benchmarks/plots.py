@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from benchmarks.settings import PROJECTED_CORES
@@ -72,7 +72,8 @@ def save_plot(suites: dict[str, list[Case]], path: Path) -> bool:
     if not (shown := [suite for suite in _ROWS if suite in suites]):
         return False
     figure = Figure(figsize=(12, 4.5 * len(shown)), layout="constrained")
-    for suite, row in zip(shown, figure.subfigures(len(shown), squeeze=False).flat, strict=True):
+    rows: list[SubFigure] = list(figure.subfigures(len(shown), squeeze=False).flat)
+    for suite, row in zip(shown, rows, strict=True):
         draw, count = _ROWS[suite]
         draw(list(row.subplots(1, count, squeeze=False).flat), suites[suite])
     figure.savefig(path, dpi=110)

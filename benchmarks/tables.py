@@ -55,7 +55,7 @@ def cores_section(cases: list[Case]) -> str:
                 ]
             )
         projected.append([workload, *(f"{figure(t * 1e3)} ({model[1] / t:.1f}x)" for t in model.values())])
-    counts = next((case["predicted"] for case in cases if "predicted" in case), [])
+    counts: list[tuple[int, float]] = next((case["predicted"] for case in cases if "predicted" in case), [])
     header = ["Workload", "Cores", "Sweep (ms)", "Speed-up", "Model (ms)", "Error", "Model speed-up", "Error"]
     return (
         f"## Sweep time against cores\n\nOne chain at scale {cases[0]['scale']:g}, beside the cost model.\n\n"

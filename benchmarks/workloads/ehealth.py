@@ -26,13 +26,13 @@ def simulate(rng: np.random.Generator, scale: float) -> Problem:
     def prescribe(kind: str, region: np.ndarray, offset: np.ndarray, sd: float) -> np.ndarray:
         gp = rng.binomial(1, GP_SHARE, len(region))
         data.update({f"n.{kind}": len(region), f"region.{kind}": region + 1, f"source.{kind}": gp})
-        return rng.normal(offset + level[region] + gp * gp_shift[region], sd)
+        return rng.normal(offset + level[region] + gp * gp_shift[region], sd, len(region))
 
     data["outcome.y"] = prescribe("indexed", region, traits @ TRUTH["beta"] + own[person], TRUTH["sd.linked"])
     region = rng.choice(REGIONS, round(scale * ANONYMOUS), p=POPULATION)
     data["outcome.z"] = prescribe("nonindexed", region, TRUTH["anon.shift"], TRUTH["sd.anon"])
 
-    inits = {"beta": [0] * 4} | dict.fromkeys(["lambda", "mu.region", "mu.source"], 0)
+    inits: dict[str, object] = {"beta": [0] * 4, "lambda": 0, "mu.region": 0, "mu.source": 0}
     inits |= dict.fromkeys(["sd.region", "sd.source", "sd.person", "sd.epsilon", "sd.eta"], 0.5)
     truth = {
         "beta": TRUTH["beta"],

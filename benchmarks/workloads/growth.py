@@ -15,7 +15,7 @@ def simulate(rng: np.random.Generator, scale: float) -> Problem:
     final = rng.lognormal(TRUTH["mu.size"], 0.25, (units, 1))
     midpoint = rng.normal(TRUTH["mu.midpoint"], 0.8, (units, 1))
     y = final * ilogit((age - midpoint) / TRUTH["scale"]) + TRUTH["sigma"] * rng.standard_t(4, age.shape)
-    unit = np.arange(y.size) // MEASUREMENTS + 1
+    unit: np.ndarray = np.arange(y.size) // MEASUREMENTS + 1
     data = {"N": y.size, "K": units, "unit": unit, "age": age.ravel(), "y": y.ravel()}
     inits = {"mu.size": 1.7, "tau.size": 8, "mu.midpoint": 4.5, "tau.midpoint": 1, "scale": 1, "sigma": 1}
     return Problem(model_text("growth"), data, inits, TRUTH)

@@ -13,7 +13,7 @@ def simulate(rng: np.random.Generator, scale: float) -> Problem:
     sites = round(scale * SITES)
     habitat, effort = rng.standard_normal(sites), rng.standard_normal((sites, VISITS))
     present = rng.binomial(1, ilogit(PRESENCE[0] + PRESENCE[1] * habitat))
-    y = rng.binomial(present[:, None], ilogit(DETECTION[0] + DETECTION[1] * effort))
+    y = np.asarray(rng.binomial(present[:, None], ilogit(DETECTION[0] + DETECTION[1] * effort)))
     data = {"N": sites, "J": VISITS, "habitat": habitat, "effort": effort, "y": y}
     inits = {"a": [0, 0], "b": [0, 0], "z": y.max(axis=1)}
     return Problem(model_text("occupancy"), data, inits, {"a": PRESENCE, "b": DETECTION})
@@ -34,7 +34,7 @@ def _intermediate(problem: Problem) -> Problem:
 
 def _shuffled(problem: Problem) -> Problem:
     """The original has nested loops over a matrix. This has a row for each visit, in any order."""
-    site = np.repeat(np.arange(problem.data["N"]) + 1, VISITS)
+    site: np.ndarray = np.repeat(np.arange(problem.data["N"]) + 1, VISITS)
     rows = {"site": site, "y": problem.data["y"].ravel(), "effort": problem.data["effort"].ravel()}
     flat = problem.with_data(rows).edited(
         ("for (s in 1:N) {\n    for (v in 1:J) {", "for (i in 1:(N * J)) {"),

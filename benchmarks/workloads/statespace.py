@@ -15,7 +15,7 @@ def simulate(rng: np.random.Generator, scale: float) -> Problem:
     shocks = rng.normal(0, SIGMA, DAYS_IN_ROW * round(scale * DAYS / DAYS_IN_ROW))
     shocks[0] /= np.sqrt(1 - RHO**2)
     x = MU + np.fromiter(accumulate(shocks, lambda last, shock: RHO * last + shock), float)
-    y = rng.poisson(np.exp(x))
+    y = np.asarray(rng.poisson(np.exp(x)))
     inits = {"mu": 0.5, "rho": 0.4, "sigma": 0.6, "x": np.log(y + 0.5).round(3)}
     truth = {"mu": MU, "rho": RHO, "sigma": SIGMA}
     return Problem(model_text("statespace"), {"N": len(y), "y": y}, inits, truth)
