@@ -72,9 +72,9 @@ def save_plot(suites: dict[str, list[Case]], path: Path) -> bool:
     if not (shown := [suite for suite in _ROWS if suite in suites]):
         return False
     figure = Figure(figsize=(12, 4.5 * len(shown)), layout="constrained")
-    rows: list[SubFigure] = list(figure.subfigures(len(shown), squeeze=False).flat)
+    rows: list[SubFigure] = list(figure.subfigures(len(shown), squeeze=False).ravel())
     for suite, row in zip(shown, rows, strict=True):
         draw, count = _ROWS[suite]
-        draw(list(row.subplots(1, count, squeeze=False).flat), suites[suite])
+        draw(list(row.subplots(1, count, squeeze=False).ravel()), suites[suite])
     figure.savefig(path, dpi=110)
     return True

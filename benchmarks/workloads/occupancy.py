@@ -12,7 +12,7 @@ SITES, VISITS = 25_000, 4
 def simulate(rng: np.random.Generator, scale: float) -> Problem:
     sites = round(scale * SITES)
     habitat, effort = rng.standard_normal(sites), rng.standard_normal((sites, VISITS))
-    present = rng.binomial(1, ilogit(PRESENCE[0] + PRESENCE[1] * habitat))
+    present = np.asarray(rng.binomial(1, ilogit(PRESENCE[0] + PRESENCE[1] * habitat)))
     y = np.asarray(rng.binomial(present[:, None], ilogit(DETECTION[0] + DETECTION[1] * effort)))
     data = {"N": sites, "J": VISITS, "habitat": habitat, "effort": effort, "y": y}
     inits = {"a": [0, 0], "b": [0, 0], "z": y.max(axis=1)}
