@@ -38,7 +38,7 @@ NEARLY_CONJUGATE = [
     "x ~ dnorm(0, 1); y ~ dnorm(0, 1) T(x, )",
     "x ~ dnorm(0, 1); y ~ dnorm(x, 1); w ~ dnorm(x, 1) C(2, )",
     "x ~ dnorm(0, 1); w ~ dnorm(x, 1) C(x, ); y ~ dnorm(w, 1)",
-    "x ~ dnorm(0, 1); y ~ dinterval(x, 0)",
+    "x ~ dnorm(0, 1); y ~ dinterval(exp(x), 1)",
     "x ~ dnorm(0, 1); y ~ dunif(x, 5)",
     "x ~ dunif(-1, 1); y ~ dloglik(x * x)",
     "x ~ dgamma(2, 1); y ~ dpois(x + 1)",

@@ -20,6 +20,9 @@ CORNERS = {
         for (i in 1:3) { y[i] ~ dpois(b[i]) }""",
     "a choice of proportions": """p[1:3] ~ ddirich(A[1:3]); z ~ dcat(A[1:3])
         y ~ dcat(p[1:3]); y2 ~ dbern(p[z])""",
+    "a dinterval with a child and an unknown cut": """c ~ dnorm(0, 1); t ~ dnorm(0, 1)
+        y ~ dinterval(t, c); y2 ~ dnorm(t, 1)""",
+    "a dinterval of a sum": "a ~ dnorm(0, 1); t ~ dexp(1); y ~ dinterval(a + t, PLACES[1:2])",
     "tiny Dirichlet weights": "p[1:3] ~ ddirich(A[1:3] / 20); y ~ dnorm(p[1], 4)",
     "a Wishart for each group": _WISHARTS
     + "for (i in 1:3) { y[i, 1:2] ~ dmnorm(M[1:2], T[H[i], 1:2, 1:2]) }",

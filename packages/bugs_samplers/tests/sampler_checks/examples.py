@@ -157,8 +157,8 @@ GENERAL = {
         "a ~ dpois(<3|4>); b ~ dbin(0.5, 6); c ~ dpois(1 + 0.5 * b); y ~ dsum(a, b, c)", a="slice", c="slice"
     ),
     "dsum of reals": _chosen("a ~ dgamma(<2|3>, 1); b ~ dnorm(0, 0.5); y ~ dsum(a, b)", a="slice", b="slice"),
-    "dinterval": _chosen("mu ~ dnorm(0, 1); t ~ dnorm(mu, <1|4>); y ~ dinterval(t, PLACES[1:2])", t="slice"),
-    "dround": _chosen("t ~ dexp(<1|3>); y ~ dround(t, 0)", t="slice"),
+    "dinterval": _chosen("mu ~ dnorm(0, 1); t ~ dnorm(mu, <1|4>); y ~ dinterval(t, PLACES[1:2])", mu="slice"),
+    "dround": _chosen("t ~ dexp(<1|3>); y ~ dround(t, 0)"),
     "censoring": _chosen(
         "rate ~ dgamma(<3|4>, 3)\n" + _each("y[i] ~ dweib(1.5, rate) C(0.9, )"), rate="gamma"
     ),
