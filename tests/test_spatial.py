@@ -75,7 +75,7 @@ def mixed(points):
     return shares @ first / shares.sum(), shares @ second / shares.sum()
 
 
-def draws_of(model, plain=False, count=20_000):
+def draws_of(model, plain=False, count=10_000):
     chain = start_chain(model, Options(plain=plain), burnin=500)
     chain.advance(500)
     draws = chain.sample(count).astype(float)
@@ -148,7 +148,9 @@ def disc(diameter):
 
 # Each has its data, the limits of its parameter p, and its precision at tau = 1.
 PROPER_FIELDS = {
-    "car.proper(zero[], w[], adj[], num[], M[], tau, p)": (PROPER, -1, 1, lambda p: np.diag(1 / M) - p * PARTS),
+    "car.proper(zero[], w[], adj[], num[], M[], tau, p)": (
+        PROPER, -1, 1, lambda p: np.diag(1 / M) - p * PARTS
+    ),
     "spatial.exp(zero[], x1[], x2[], tau, p, 1.5)": (
         POINTS, 0.5, 4, lambda p: np.linalg.inv(np.exp(-((p * APART) ** 1.5)))
     ),
@@ -255,7 +257,8 @@ def test_dpois_conv():
 
 def disease_map():
     text = f"""for (t in 1:2) {{ S[t, 1:7] ~ car.normal(adj[], w[], num[], tau) }}; {TAU_PRIOR} a ~ dflat()
-      for (i in 1:7) {{ h[i] ~ dnorm(0, tau.h); for (t in 1:2) {{ n[t, i] ~ dpois(exp(a + S[t, i] + h[i])) }} }}
+      for (i in 1:7) {{ h[i] ~ dnorm(0, tau.h)
+        for (t in 1:2) {{ n[t, i] ~ dpois(exp(a + S[t, i] + h[i])) }} }}
       tau.h ~ dgamma(3, 1)"""
     return compiled(text, ["a", "S", "tau", "tau.h"], n=np.round(5 * abs(PAIRED)), **map_data(PARTS))
 

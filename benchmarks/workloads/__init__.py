@@ -5,7 +5,7 @@ A workload is a module with `simulate(rng, scale)` and `REWRITES`, its model fil
 
 import numpy as np
 
-from benchmarks.workloads import ehealth, growth, logistic, occupancy, statespace
+from benchmarks.workloads import bym, ehealth, growth, logistic, occupancy, statespace
 from benchmarks.workloads.problem import Problem
 
 __all__ = ["ORIGINAL", "WORKLOADS", "Problem", "forms_of", "make_problem"]
@@ -16,6 +16,7 @@ WORKLOADS = {
     "statespace": statespace,
     "occupancy": occupancy,
     "growth": growth,
+    "bym": bym,
 }
 ORIGINAL = "original"
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bugs_graph.expr import reads
 from bugs_graph.frontend.spatial.adjacency import Pairs
 from bugs_graph.likelihood import likelihood_of
 from bugs_lang import BugsError
@@ -160,6 +161,22 @@ def test_a_convolution_is_a_poisson_of_the_sum(compiled):
     model = compiled("for (j in 1:3) { m[j] ~ dflat() }; n ~ dpois.conv(m[])", {"n": 4})
     states = [{"m": RANDOM.random(3)} for _ in range(3)]
     assert_same_up_to_a_constant(model, lambda s: stats.poisson(s["m"].sum()).logpmf(4), states)
+
+
+def test_a_convolution_drops_the_terms_with_no_weight(compiled):
+    text = """for (j in 1:9) { g[j] ~ dflat() }; b ~ dflat()
+      for (i in 1:8) { n[i] ~ dpois.conv(m[i, ]); m[i, 10] <- b; m[i, 11] <- 0.5
+        for (j in 1:9) { m[i, j] <- part[i, j] / b; part[i, j] <- k[i, j] * g[j] } }"""
+    kernel, counts = np.eye(8, 9) + 2 * np.eye(8, 9, 2), np.arange(8)
+    model = compiled(text, {"n": counts, "k": kernel})
+    states = [{"g": RANDOM.random(9), "b": RANDOM.random()} for _ in range(3)]
+
+    def exact(s):
+        return stats.poisson(kernel @ s["g"] / s["b"] + s["b"] + 0.5).logpmf(counts).sum()
+
+    assert_same_up_to_a_constant(model, exact, states)
+    [poisson] = [factor for factor in model.model.factors if not factor.latent]
+    assert len(reads(poisson.terms)) == 3  # two of g, and b
 
 
 KRIGING = """

@@ -27,6 +27,7 @@ from bugs_graph.frontend.shaped import (
     transposed,
     with_rank,
 )
+from bugs_graph.frontend.spatial.convolution import SPARSE_SUM, sparse_sum
 from bugs_graph.frontend.spatial.forms import FORMS
 from bugs_graph.frontend.spatial.spectrum import BOUNDS, bound
 
@@ -79,6 +80,7 @@ def _operation(name: str) -> Callable[..., Value]:
 # The fewest and most arguments of each function of whole arrays, and what it does.
 _ARRAY_FUNCTIONS: dict[str, tuple[int, float, Callable[..., Value]]] = {
     "sum": (1, np.inf, _over_all("sum", "add")),
+    SPARSE_SUM: (1, 1, sparse_sum),
     "prod": (1, np.inf, _over_all("prod", "mul")),
     "max": (1, np.inf, _over_all("maximum", "max")),
     "min": (1, np.inf, _over_all("minimum", "min")),

@@ -15,8 +15,9 @@ from bugs_graph.frontend.frames import Frame, by_length
 from bugs_graph.frontend.laws import Law, Limits
 from bugs_graph.frontend.scope import Scope
 from bugs_graph.frontend.shaped import Value, describe_shape, squeezed, with_rank
+from bugs_graph.frontend.spatial.convolution import as_poisson
 from bugs_graph.frontend.spatial.forms import FORMS
-from bugs_graph.frontend.spatial.relations import add_spatial, as_poisson
+from bugs_graph.frontend.spatial.relations import add_spatial
 from bugs_graph.store import DERIVED, FIXED
 
 _MAY_BE_PARTLY_OBSERVED = ("dmnorm", "dmnorm.vcov", "dmt", *FORMS)

@@ -24,14 +24,6 @@ def _add_multiple(target: Floats, source: Floats, scale: float, count: int) -> N
 
 
 @helper
-def _times_inverse(inverse: Floats, vector: Floats, result: Floats, n: int) -> None:
-    for i in range(n):
-        row = shifted(inverse, i * (i + 1) // 2)
-        result[i] = _dot(row, vector, i + 1)
-        _add_multiple(result, row, vector[i], i)
-
-
-@helper
 def _dot(a: Floats, b: Floats, n: int) -> float:
     total = 0.0
     for k in range(n):
@@ -39,19 +31,34 @@ def _dot(a: Floats, b: Floats, n: int) -> float:
     return total
 
 
-@array_operation(ranks=(1,), shape=lambda packed: (packed[0] + 1,), work=lambda packed: 2 * packed[0])
+@helper
+def _subtract_rows(
+    target: Floats, rows: Floats, n: int, scales: Floats, step: int, count: int, length: int
+) -> None:
+    """Take away `count` rows, each times its scale. Rows lie `n` apart, and scales `step` apart.
+
+    Four at a time, since a matrix of this size gives short loops, whose set-up would dominate.
+    """
+    for k in range(0, count - 3, 4):
+        a, b, c, d = scales[k * step], scales[(k + 1) * step], scales[(k + 2) * step], scales[(k + 3) * step]
+        row = shifted(rows, k * n)
+        for j in range(length):
+            target[j] -= (a * row[j] + b * row[n + j]) + (c * row[2 * n + j] + d * row[3 * n + j])
+    for k in range(count - count % 4, count):
+        _add_multiple(target, shifted(rows, k * n), -scales[k * step], length)
+
+
+@array_operation(ranks=(1,), shape=lambda packed: (packed[0] + 1,), work=lambda packed: 4 * packed[0])
 def correlation_inverse(dims: Ints, inputs: Floats, outputs: Floats, work: Floats) -> None:
     """The packed inverse, then the log determinant. All NaN unless the matrix is positive definite."""
     size = dims[0] * dims[1]
     n = int(math.sqrt(2.0 * size))
-    # Row i of `work` holds row i of the transposed Cholesky factor, from the diagonal on.
-    logdet = 0.0
+    upper, lower, logdet = work, shifted(work, n * n), 0.0  # the matrix is U'U, and `lower` is inverse(U')
     for i in range(n):
-        row = shifted(work, i * n + i)
+        row = shifted(upper, i * n + i)
         for j in range(i, n):
             row[j - i] = inputs[j * (j + 1) // 2 + i]
-        for k in range(i):
-            _add_multiple(row, shifted(work, k * n + i), -work[k * n + i], n - i)
+        _subtract_rows(row, shifted(upper, i), n, shifted(upper, i), n, i, n - i)
         if not _LEAST_VARIANCE < row[0] < math.inf:
             fill_with_nan(outputs, size + 1)
             return
@@ -59,44 +66,66 @@ def correlation_inverse(dims: Ints, inputs: Floats, outputs: Floats, work: Float
         scale = 1.0 / math.sqrt(row[0])
         for j in range(n - i):
             row[j] *= scale
-    # `inputs` becomes the factor's inverse W, and the result is W'W.
+        row = shifted(lower, i * n)
+        for j in range(n):
+            row[j] = i == j
+        for k in range(0, i, 4):
+            count = min(4, i - k)
+            _subtract_rows(row, shifted(lower, k * n), n, shifted(upper, k * n + i), n, count, k + count)
+        for j in range(i + 1):
+            row[j] *= scale
     for i in range(n):
-        row, scale = shifted(inputs, i * (i + 1) // 2), 1.0 / work[i * n + i]
-        for j in range(i):
-            row[j] = outputs[i * (i + 1) // 2 + j] = 0.0
-        row[i], outputs[i * (i + 1) // 2 + i] = scale, 0.0
-        for k in range(i):
-            _add_multiple(row, shifted(inputs, k * (k + 1) // 2), -scale * work[k * n + i], k + 1)
-        for k in range(i + 1):
-            _add_multiple(shifted(outputs, k * (k + 1) // 2), row, row[k], k + 1)
+        row, rest = shifted(outputs, i * (i + 1) // 2), shifted(lower, i * n)
+        for j in range(i + 1):
+            row[j] = 0.0
+        _subtract_rows(row, rest, n, shifted(rest, i), n, n - i, i + 1)
+        for j in range(i + 1):
+            row[j] = -row[j]
     outputs[size] = logdet
 
 
-def _sites(inverse: Shape, residuals: Shape, *_: Shape) -> int:
-    return residuals[0]
+def _work(inverse: Shape, residuals: Shape, *_: Shape) -> int:
+    return residuals[0] * (residuals[0] + 1)
 
 
-@array_operation(ranks=(1, 1, 2), shape=lambda inverse, residuals, cross: (cross[0], 2), work=_sites)
+@helper
+def _unpack_negated(packed: Floats, full: Floats, n: int) -> None:
+    for i in range(n):
+        for j in range(i + 1):
+            full[i * n + j] = full[j * n + i] = -packed[i * (i + 1) // 2 + j]
+
+
+@helper
+def _find_weights(work: Floats, cross: Floats, n: int) -> None:
+    """`work` has room for the kriging weights of one site, and then holds the negated inverse."""
+    for j in range(n):
+        work[j] = 0.0
+    _subtract_rows(work, shifted(work, n), n, cross, 1, n, n)
+
+
+@array_operation(ranks=(1, 1, 2), shape=lambda inverse, residuals, cross: (cross[0], 2), work=_work)
 def krige_each(dims: Ints, inputs: Floats, outputs: Floats, work: Floats) -> None:
     """(correlation_inverse, residuals, correlations of new with old sites): each one's mean and variance."""
     count, n = dims[4], dims[5]
     residuals = shifted(inputs, n * (n + 1) // 2 + 1)
+    _unpack_negated(inputs, shifted(work, n), n)
     for site in range(count):
         cross = shifted(residuals, n + site * n)
-        _times_inverse(inputs, cross, work, n)
+        _find_weights(work, cross, n)
         outputs[2 * site] = _dot(work, residuals, n)
         outputs[2 * site + 1] = max(1.0 - _dot(work, cross, n), _LEAST_VARIANCE)
 
 
-@array_operation(ranks=(1, 1, 2, 2), shape=lambda *shapes: (shapes[3][0] + 1, shapes[3][0]), work=_sites)
+@array_operation(ranks=(1, 1, 2, 2), shape=lambda *shapes: (shapes[3][0] + 1, shapes[3][0]), work=_work)
 def krige_jointly(dims: Ints, inputs: Floats, outputs: Floats, work: Floats) -> None:
     """The same, also given the correlations among the new sites: a row of means, then the covariance."""
     count, n = dims[4], dims[5]
     residuals = shifted(inputs, n * (n + 1) // 2 + 1)
+    _unpack_negated(inputs, shifted(work, n), n)
     cross, covariance = shifted(residuals, n), shifted(outputs, count)
     among = shifted(cross, count * n)
     for i in range(count):
-        _times_inverse(inputs, shifted(cross, i * n), work, n)
+        _find_weights(work, shifted(cross, i * n), n)
         outputs[i] = _dot(work, residuals, n)
         for j in range(i + 1):
             left = among[i * count + j] - _dot(work, shifted(cross, j * n), n)
@@ -113,8 +142,7 @@ def draw_semidefinite(dims: Ints, inputs: Floats, outputs: Floats, work: Floats)
         outputs[i], largest = 0.0, max(largest, matrix[i * n + i])
     for i in range(n):
         row = shifted(matrix, i * n + i)
-        for k in range(i):
-            _add_multiple(row, shifted(matrix, k * n + i), -matrix[k * n + i], n - i)
+        _subtract_rows(row, shifted(matrix, i), n, shifted(matrix, i), n, i, n - i)
         scale = 0.0 if row[0] <= 1e-9 * largest else 1.0 / math.sqrt(row[0])
         for j in range(n - i):
             row[j] *= scale

@@ -2,10 +2,9 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
 
 from bugs_lang import BugsError
-from bugs_lang.syntax import Call, Stochastic
+from bugs_lang.syntax import Stochastic
 
 from bugs_graph.frontend.evaluate import addresses_named
 from bugs_graph.frontend.frames import Frame
@@ -24,18 +23,6 @@ _FIELDS: dict[str, Callable[[Field], None]] = {
     "spatial.exp": add_points,
     "spatial.disc": add_points,
 }
-
-
-def as_poisson(statement: Stochastic) -> Stochastic:
-    """`dpois.conv(mu[])` as `dpois(sum(mu[]))`. Any other statement is returned as it is."""
-    call = statement.distribution
-    if call.function != "dpois.conv":
-        return statement
-    if len(call.arguments) != 1:
-        message = f"dpois.conv takes the argument (mu), but has {len(call.arguments)} here"
-        raise BugsError(message, call.span, "give it the vector of the means that are added")
-    total: Call = replace(call, function="sum")
-    return replace(statement, distribution=replace(call, function="dpois", arguments=(total,)))
 
 
 def add_spatial(law: Law, statement: Stochastic, frame: Frame) -> None:
