@@ -81,7 +81,7 @@ def test_a_run_folder_is_replaced_only_when_asked_and_only_by_a_run_that_starts(
     [
         (COUNTS.replace("p, n", "p n"), "y = c(1, 2, 3), n = c(5, 5, 5)", ["m.bug:3:"]),
         (COUNTS.replace("dbin(p", "dbin(q"), "y = c(1, 2, 3), n = c(5, 5, 5)", ["m.bug:3:", "'q'"]),
-        (COUNTS, "y = c(1, 2, 3), n = c(5, 5)", ["m.bug:3:", "n[3]"]),
+        (COUNTS, "y = c(1, 2, 3), n = c(5, 5)", ["m.bug:3:", "'n'", "i is 3"]),
         (COUNTS, "y = c(1, 7, 3), n = c(5, 5, 5)", ["m.bug:3:", "y[2]"]),
         (COUNTS, None, ["d.txt"]),
     ],
@@ -110,6 +110,8 @@ def test_a_mistake_names_its_place_and_leaves_nothing(parabugs, tmp_path, comman
         (["--sampler", "slice"], "expected NODE=NAME"),
         (["--out", ""], "--out: the name is empty"),
         (["--inits", "a", "--inits", "b", "--chains", 3], "2 --inits files for 3 chains"),
+        (["--time-limit", "soon"], "--time-limit: expected seconds"),
+        (["--target-rhat", 1], "--target-rhat: expected a number above 1"),
         (["--burn", 5], "unrecognized arguments: --burn"),
     ],
 )

@@ -12,7 +12,10 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PACKAGES = sorted(path.name for path in ROOT.glob("packages/*/src/*") if path.is_dir())
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="splitting a chain needs the mpich wheel")
+pytestmark = [
+    pytest.mark.heavy,  # each install fetches its dependencies and compiles its own kernels
+    pytest.mark.skipif(os.name != "posix", reason="splitting a chain needs the mpich wheel"),
+]
 
 
 def call(*words, folder, **environment):
@@ -70,7 +73,7 @@ def git_url(folder):
 def test_an_install_runs_a_split_chain(source, scripts, tmp_path):
     pip(scripts, "uninstall", "--yes", "parabugs")
     pip(scripts, "install", "--no-compile", source(tmp_path))
-    places = f"import {', '.join(PACKAGES)}; print({', '.join(f'{name}.__file__' for name in PACKAGES)}, sep='\\n')"
+    places = "; ".join(f"import {name}; print({name}.__file__)" for name in PACKAGES)
     for place in call(scripts / "python", "-c", places, folder=tmp_path).splitlines():
         assert Path(place).is_relative_to(scripts.parent)
 

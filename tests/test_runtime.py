@@ -1,21 +1,16 @@
 """Runs on several processes: the same draws as on one, and a clean end whatever goes wrong."""
 
-import contextlib
 import os
 import signal
-import subprocess
 import sys
-import sysconfig
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+from bugs_mpi.stored import read_stored
+from bugs_results import open_run
 
-SEEDS = Path(__file__).parents[1] / "examples" / "seeds"
-MPIEXEC = Path(sysconfig.get_path("scripts")) / "mpiexec"
 ENDLESS = ("--burnin", 0, "--samples", 10**6, "--thin", 1000)
-PATIENCE = 600  # seconds; a guard against hangs, long enough for a cold cache
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds the processes in /proc")
 
@@ -42,96 +37,28 @@ bugs_mpi.planning.make_chain = sabotaged
 """
 
 
-class Job:
-    """A run of the seeds example. Its processes are known by their working folder, which is its own."""
-
-    def __init__(self, folder, *options, ranks=None, startup=None):
-        self.folder, self.out, self.scratch = folder.resolve(), folder / "run", folder / "tmp"
-        self.scratch.mkdir()
-        environment = os.environ | {"TMPDIR": str(self.scratch)}
-        if startup:
-            (folder / "sitecustomize.py").write_text(startup)
-            environment["PYTHONPATH"] = os.pathsep.join([str(folder), os.environ.get("PYTHONPATH", "")])
-        words = [MPIEXEC, "-n", ranks] if ranks else []
-        words += [sys.executable, "-m", "bugs_mpi.run", SEEDS / "model.bug", "--data", SEEDS / "data.txt"]
-        words += ["--burnin", 20, "--samples", 30, "--out", self.out, "--coda", "--always-split", *options]
-        self.process = subprocess.Popen(
-            [str(word) for word in words],
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            text=True,
-        )
-
-    def processes(self, program=""):
-        found = []
-        for entry in Path("/proc").glob("[0-9]*"):
-            with contextlib.suppress(OSError):
-                if (entry / "cwd").readlink() == self.folder and (entry / "cmdline").read_text().startswith(
-                    program
-                ):
-                    found.append(int(entry.name))
-        return found
-
-    def workers(self):
-        return sorted(set(self.processes(sys.executable)) - {self.process.pid})
-
-    def wait_for_sampling(self):
-        for line in self.process.stderr:
-            if line.startswith("Running"):
-                return time.sleep(0.3)
-        pytest.fail("the run ended before it began to sample")
-
-    def finish(self):
-        self.stdout, self.stderr = self.process.communicate(timeout=PATIENCE)
-        deadline = time.monotonic() + 30
-        while self.processes() and time.monotonic() < deadline:
-            time.sleep(0.05)
-        assert self.processes() == []
-        assert list(self.scratch.iterdir()) == []
-        assert "Traceback" not in self.stderr
-        return self.process.returncode
-
-    def draws(self):
-        assert self.finish() == 0, self.stderr
-        return np.array([np.loadtxt(file) for file in sorted(self.out.glob("CODAchain*.txt"))])
-
-
-@pytest.fixture
-def start(tmp_path_factory):
-    jobs = []
-
-    def start(*options, **how):
-        jobs.append(Job(tmp_path_factory.mktemp("job"), *options, **how))
-        return jobs[-1]
-
-    yield start
-    for job in jobs:
-        for pid in job.processes():
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
-        job.process.wait()
-
-
 @pytest.fixture(scope="module")
-def on_one_core(tmp_path_factory):
+def on_one_core(start_for_module):
     """Three chains, from a process that cannot import MPI."""
     no_mpi = "import sys; sys.modules['mpi4py'] = None"
-    draws = Job(tmp_path_factory.mktemp("job"), "--chains", 3, "--cores", 1, startup=no_mpi).draws()
+    draws = start_for_module("--chains", 3, "--cores", 1, startup=no_mpi).draws()
     assert len(draws) == 3
     assert not np.allclose(draws[0], draws[1])
     return draws
 
 
-@pytest.mark.parametrize(("chains", "cores"), [(1, 2), (1, 3), (3, 2), (3, 4)])
+@pytest.mark.parametrize(
+    ("chains", "cores"), [(1, 2), (3, 2), (3, 4), pytest.param(2, 8, marks=pytest.mark.heavy)]
+)
 def test_any_mix_of_chains_and_cores_gives_the_same_draws(start, on_one_core, chains, cores):
     draws = start("--chains", chains, "--cores", cores).draws()
     np.testing.assert_allclose(draws, on_one_core[:chains], rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize(("chains", "ranks"), [(1, 2), (3, 2), (2, 4)])
+@pytest.mark.parametrize(
+    ("chains", "ranks"),
+    [(1, 2), (3, 2), *(pytest.param(*mix, marks=pytest.mark.heavy) for mix in [(3, 4), (2, 8)])],
+)
 def test_mpiexec_gives_the_same_draws_and_one_table(start, on_one_core, chains, ranks):
     job = start("--chains", chains, ranks=ranks)
     np.testing.assert_allclose(job.draws(), on_one_core[:chains], rtol=1e-5, atol=1e-5)
@@ -200,20 +127,40 @@ def test_workers_do_not_outlive_a_killed_master_or_leave_shared_memory(start):
         (signal.SIGINT, [], 2),
     ],
 )
-def test_an_interrupt_stops_everything_and_keeps_the_folder(start, number, options, ranks):
+def test_an_interrupt_stops_everything_and_saves_the_last_sweep(start, number, options, ranks):
     job = start("--chains", 1, *options, *ENDLESS, ranks=ranks)
     job.wait_for_sampling()
     job.process.send_signal(number)
     status = job.finish()
     assert ranks or status == 128 + number  # mpiexec has its own status after a signal
     assert job.stderr.count("Interrupted.") == 1
-    assert str(job.out) in job.stderr
-    assert any(job.out.iterdir())
+    assert f"parabugs resume {job.out}" in job.stderr
+    saved, run = read_stored(job.out / "checkpoint.bin"), open_run(job.out)
+    assert saved["state"]["chains"][0][0]["sweep"] > 0
+    assert (run.status, run.lengths) == ("interrupted", saved["lengths"])
 
 
-def test_a_launcher_of_another_mpi_is_refused(start, monkeypatch):
-    monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "2")
+@pytest.mark.parametrize("name", ["OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
+def test_a_launcher_that_the_library_cannot_reach_is_refused(start, monkeypatch, name):
+    monkeypatch.setenv(name, "2")
+    monkeypatch.setenv("MPI4PY_LIBMPI", str(Path(sys.prefix, "lib")))  # the mpich wheel's
     job = start()
     assert job.finish() == 1
-    assert "mpiexec started 2 ranks" in job.stderr
+    assert "the launcher started 2 ranks" in job.stderr
     assert not job.out.exists()
+
+
+def test_doctor_reports_the_library_and_splits_a_chain(start):
+    job = start(command=["doctor"])
+    assert job.finish() == 0
+    report = dict(line.split(maxsplit=1) for line in job.stdout.splitlines())
+    assert list(report) == ["Software", "Cores", "SIMD", "Cache", "MPI", "Launcher", "Trial"]
+    assert "on 2 ranks" in report["Trial"]
+
+
+def test_doctor_says_when_there_is_no_launcher(start, monkeypatch):
+    monkeypatch.setenv("PARABUGS_MPIEXEC", "absent-mpiexec")
+    job = start(command=["doctor"])
+    assert job.finish() == 2
+    assert job.stdout.count("failed") == 2
+    assert job.stderr.count("absent-mpiexec") == 1

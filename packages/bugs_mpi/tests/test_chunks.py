@@ -24,7 +24,7 @@ class CountingChain:
 def test_the_kept_sweeps_do_not_depend_on_the_chunks(thin, budgets):
     runner, left, kept = worker.Runner(0, CountingChain(), 1, None), 20 * thin, []
     for budget in itertools.cycle(budgets):
-        runner.budget[0] = budget
+        runner.budget = budget
         sweeps, draws = runner.run_chunk(left, thin)
         assert 0 < sweeps <= budget
         kept += [] if draws is None else draws[:, 0].tolist()
@@ -35,7 +35,7 @@ def test_the_kept_sweeps_do_not_depend_on_the_chunks(thin, budgets):
 
 def test_a_chunk_of_many_monitors_is_bounded():
     runner = worker.Runner(0, CountingChain(), 20_000, None)
-    runner.budget[0] = 10**6
+    runner.budget = 10**6
     _, draws = runner.run_chunk(10**6, 1)
     assert 0 < 8 * 20_000 * len(draws) <= worker.CHUNK_BYTES
 

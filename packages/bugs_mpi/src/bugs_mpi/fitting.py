@@ -44,7 +44,7 @@ class Fitting:
     sweeps are divided among calls, whatever is monitored, and within rounding on any number of cores.
     `monitors=None` keeps the main parameters. `cores=None` chooses the fastest for `expected_sweeps`, or
     for the first call if that is longer. `burnin` is the number of sweeps in which the samplers adapt;
-    it and `seed` and `options` can be assigned until the first sweep.
+    it and `seed` and `options` can be assigned until the first sweep or `prepare`.
 
     `sweeps` counts each chain's sweeps, `labels` names the columns of the draws, and `program` and
     `model` are the parsed and compiled model. Mistakes raise `BugsError` or `RunError`. Ctrl-C waits for the

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bugs_mpi import image
-from bugs_mpi.errors import MISTAKE, RunError, failure, mistake
+from bugs_mpi.errors import MISTAKE, RunError, mistake
 
 VERSION = 1
 PARTIAL = ".partial"
@@ -42,7 +42,7 @@ def write_stored(path: Path, value: Any, previous: Path | None = None, sync: boo
             path.replace(previous)
         partial.replace(path)
     except OSError as error:
-        raise failure(
+        raise mistake(
             f"cannot write {path}: {error.strerror}", "check the folder, and that the disk has space"
         ) from error
     finally:

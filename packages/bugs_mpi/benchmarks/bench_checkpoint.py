@@ -1,0 +1,30 @@
+"""What one checkpoint of two chains of the e-health model costs."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from bugs_lang import merge_data, read_data, read_source
+from bugs_mpi.console import Console
+from bugs_mpi.fitting import Fitting
+from bugs_mpi.goal import Goal
+from bugs_mpi.job import Job
+from bugs_results import RunWriter
+
+EHEALTH = Path(__file__).parents[3] / "examples" / "ehealth"
+
+
+@pytest.mark.parametrize("dic", [False, True])
+def test_checkpoint(benchmark, tmp_path, dic):
+    subprocess.run([sys.executable, EHEALTH / "simulate.py", tmp_path], check=True)
+    data = merge_data([read_data(str(tmp_path / f"{name}.txt")) for name in ("linked", "anonymous", "sizes")])
+    with (
+        Fitting(read_source(str(EHEALTH / "model.bug")), data, cores=2, monitors=["beta"]) as fit,
+        RunWriter(tmp_path / "run", fit.labels, fit.chains) as writer,
+    ):
+        fit.track_criteria(dic)
+        job = Job(fit, writer, Goal(0, 1, 1000), Console(quiet=True), time.monotonic())
+        job.store_inputs()
+        benchmark.pedantic(job.checkpoint, setup=lambda: fit.sample(5, keep=writer.append), rounds=10)

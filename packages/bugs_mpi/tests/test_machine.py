@@ -1,0 +1,48 @@
+import math
+import os
+
+import pytest
+from bugs_mpi import machine
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "quota"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 1.5),
+        ("0::/job/step", {"job/cpu.max": "400000 100000", "job/step/cpu.max": "max 100000"}, 4),
+        ("0::/", {"cpu.max": "max 100000"}, math.inf),
+        (
+            "2:cpu,cpuacct:/box\n1:memory:/",
+            {"cpu,cpuacct/cpu.cfs_quota_us": "300", "cpu,cpuacct/cpu.cfs_period_us": "100"},
+            3,
+        ),
+        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, math.inf),
+    ],
+)
+def test_the_tightest_control_group_sets_the_quota(tmp_path, groups, files, quota):
+    for name, text in (files | {"groups": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert machine.core_quota(str(tmp_path / "groups"), str(tmp_path)) == quota
+
+
+@pytest.mark.parametrize(("allowed", "quota", "cores"), [(8, 2.5, 2), (8, 0.2, 1), (3, math.inf, 3)])
+def test_the_default_respects_affinity_and_quota(monkeypatch, allowed, quota, cores):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(allowed)), raising=False)
+    monkeypatch.setattr(machine, "core_quota", lambda: quota)
+    assert machine.available_cores() == cores
+
+
+@pytest.mark.parametrize(
+    ("environment", "size"),
+    [
+        ({"SLURM_NTASKS": "8"}, 1),
+        ({"SLURM_STEP_NUM_TASKS": "8"}, 8),
+        ({"SLURM_STEP_NUM_TASKS": "8", "SLURM_PTY_PORT": "1"}, 1),
+        ({"SLURM_STEP_NUM_TASKS": "2", "PMI_SIZE": "8"}, 8),
+        ({"OMPI_COMM_WORLD_SIZE": "4", "PARABUGS_ALONE": "1"}, 1),
+    ],
+)
+def test_a_launcher_is_told_from_the_environment(monkeypatch, environment, size):
+    monkeypatch.setattr(os, "environ", environment)
+    assert machine.launcher_size() == size
