@@ -68,8 +68,9 @@ def test_latent_multinomials_meet_their_sum(compiled, chain):
 
 def test_censored_times_and_a_vague_weibull_shape(compiled, chain):
     text = """for (i in 1:4) { side[i] ~ dinterval(t[i], limit[i, ]);  t[i] ~ dweib(v, exp(a)) }
-        v ~ dexp(0.001);  a ~ dnorm(0, 0.0001)"""
+        v ~ dexp(0.001);  a ~ dnorm(0, 0.0001);  total ~ dnorm(sum(t[]), 1e-12)"""
     data = {
+        "total": 0,
         "side": [0, 1, 2, 1],
         "limit": [[0.01, 1], [500, 501], [1, 900], [1, 900]],
         "t": [NA, NA, NA, 600],

@@ -51,12 +51,30 @@ def product(factors: Iterable[Expr]) -> Expr:
     return result
 
 
+def _exponent(factor: Expr) -> Expr | None:
+    if factor.op == "pow" and factor.args[0].op == "const" and (factor.args[0].data > 0).all():
+        return apply("log", factor.args[0]) * factor.args[1]
+    return factor.args[0] if factor.op == "exp" else None
+
+
+def _with_one_exponential(factors: list[Expr]) -> list[Expr]:
+    """Apart, one could underflow as the other overflows, and a zero factor would then hide the term."""
+    exponents = [*map(_exponent, factors)]
+    rest = [factor for factor, exponent in zip(factors, exponents, strict=True) if exponent is None]
+    return (
+        factors
+        if len(rest) == len(factors)
+        else [*rest, apply("exp", combine("add", [*filter(None, exponents)]))]
+    )
+
+
 def total(terms: Sequence[Expr]) -> Expr:
     """Add log-density terms. The two halves of a logistic likelihood are joined to share one `exp`."""
     others: list[Expr] = []
     counts: dict[Expr, list[Expr]] = {}
     for term in terms:
         coefficient, factors = multiplicands(term)
+        factors = _with_one_exponential(factors)
         logistic = [factor for factor in factors if factor.op == "log_ilogit"]
         if len(logistic) != 1:
             others.append(product([coefficient, *factors]))

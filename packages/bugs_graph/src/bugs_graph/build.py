@@ -10,6 +10,7 @@ from bugs_math.streams import mix_words
 from bugs_graph.expr import ZERO, Expr, combine, const
 from bugs_graph.forward import in_cycles, separate_forward
 from bugs_graph.frontend.elaborate import elaborate
+from bugs_graph.frontend.intervals import censor_by_intervals
 from bugs_graph.frontend.names import names_in, relations, variables_read
 from bugs_graph.frontend.scope import Scope
 from bugs_graph.frontend.shaped import Value
@@ -39,6 +40,7 @@ def build_model(
         scope = elaborate(program, program.model_block, data, False)  # only BUGS allows bounds in a cycle
     store = scope.store
     _warn_of_cycles(scope)
+    censor_by_intervals(scope)
     scope.definitions, factors = inline(store, scope.definitions, scope.factors)
     ranges = NodeRanges(store, scope.definitions, factors)
     scope.factors = [simplified(ranges, factor) for factor in factors]

@@ -6,6 +6,7 @@ the same object, so shared work is found by identity.
 
 from __future__ import annotations
 
+import hashlib
 import weakref
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -69,7 +70,9 @@ def _with_data(op: str, args: tuple[Expr, ...], data: np.ndarray) -> Expr:
     small = bits.size <= 64
     digest = bits.tobytes() if small else (int(bits.sum()), bits[:: bits.size // 32].tobytes())
     found = _interned.setdefault((op, args, data.shape, digest), made := Expr(op, args, data))
-    return found if small or np.array_equal(found.data.reshape(-1).view(bits.dtype), bits) else made
+    if found is made or small or np.array_equal(found.data.reshape(-1).view(bits.dtype), bits):
+        return found
+    return _interned.setdefault((op, args, data.shape, hashlib.blake2b(bits).digest()), made)
 
 
 def _leaf(op: str, data: np.ndarray) -> Expr:

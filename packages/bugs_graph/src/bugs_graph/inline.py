@@ -26,6 +26,7 @@ MOST_OPERATIONS = 800  # in a definition that is inlined
 MOST_INLINED = 20_000  # operations brought into one piece
 MOST_PARTS = 24  # that a piece is split into, when its rows read different definitions
 MOST_CHOICES = 8  # of a random index that is written out
+_MOST_CELLS = 100  # of a table of definitions that is
 MOST_COPIES = 2_000_000  # of leaves, where many rows read few
 
 Some = TypeVar("Some", Definition, Factor)
@@ -90,8 +91,13 @@ class _Inliner:
             self.offered.append((definition, size, len(row_leaves([definition.value]))))
 
     def _open_choice(self, node: Expr) -> Expr:
-        small = node.op == "pick" and len(node.data) <= MOST_CHOICES
-        return written_out(node) if small and (self.owner[addresses_read(node)] >= 0).any() else node
+        """A larger table is written out if its cells each come from one statement, as transitions do."""
+        if node.op != "pick" or len(node.data) > _MOST_CELLS:
+            return node
+        owners = self.owner[addresses_read(node)]
+        by_row = len(owners) > 1 and (owners == owners[0]).all()
+        wanted = (owners >= 0).any() and (len(node.data) <= MOST_CHOICES or by_row or len(set(owners[0])) > 2)
+        return written_out(node) if wanted else node
 
     def inline(self, piece: Some) -> list[Some]:
         piece = piece.with_expressions(rewrite(piece.expressions, self._open_choice))

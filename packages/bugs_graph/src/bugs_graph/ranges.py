@@ -114,8 +114,19 @@ class Ranges:
             a, b = map(self.assume, condition.args)
             return b if a is ONE else a if b is ONE else apply("min", a, b)
         if condition.op in ("less", "less_equal"):
-            return ONE if self(condition.args[0]).high <= self(condition.args[1]).low else condition
+            if self(condition.args[0]).high <= self(condition.args[1]).low:
+                return ONE
+            if switch := self._lone_switch(condition):
+                cases = [self.assume(substitute([condition], {switch: x})[0]) for x in (ONE, ZERO)]
+                return ONE if all(case is ONE for case in cases) else condition
+            return condition
         return ONE if condition.op == "is_whole" and self(condition.args[0]).whole else condition
+
+    def _lone_switch(self, node: Expr) -> Expr | None:
+        """The one binary node in a small expression, such as `z * stay + (1 - z) * arrive`."""
+        leaves = [x for x in walk(node.args) if x.op == "ref"]
+        switches = [x for x in leaves if self(x).binary] if len(leaves) <= 4 else []
+        return switches[0] if len(switches) == 1 else None
 
     def split_logs(self, expr: Expr) -> Expr:
         """Take indicators out of logarithms, so that `dbern(z * p)` is as stable and simple as `dbern(p)`."""
@@ -126,12 +137,10 @@ class Ranges:
                     if self(switch).binary and self(rest).low >= 0:
                         inner = change(apply(node.op, rest))
                         return apply("log", switch) + inner if node.op == "log" else switch * inner
-            if node.op in ("log", "log1m") and node.args[0].op in ("add", "sub"):
-                leaves = [x for x in walk(node.args) if x.op == "ref"]
-                switches = [x for x in leaves if self(x).binary]
-                if len(switches) == 1 and len(leaves) <= 4:  # such as z * stay + (1 - z) * arrive
-                    on, off = (change(substitute([node], {switches[0]: x})[0]) for x in (ONE, ZERO))
-                    return switches[0] * on + (ONE - switches[0]) * off
+            is_log_of_sum = node.op in ("log", "log1m") and node.args[0].op in ("add", "sub")
+            if is_log_of_sum and (lone := self._lone_switch(node)):
+                on, off = (change(substitute([node], {lone: x})[0]) for x in (ONE, ZERO))
+                return lone * on + (ONE - lone) * off
             return node
 
         return rewrite([expr], change)[0]

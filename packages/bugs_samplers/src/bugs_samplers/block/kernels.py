@@ -28,6 +28,7 @@ TRIES, ACCEPTED, LOG_STEP, ANGLE, READY = range(5)  # the places in `tuning`
 CURVED, FREE, BOUNDED = range(3)  # the values of `exact`
 _WANTED_ACCEPTANCE = 0.8
 _MOST_SHRINKS = 12
+_DIVERGENT = 1000.0  # a gain in log density that only overflow explains; refusing it is symmetric
 _REACH = 12.0  # on a log scale; further out, rounding would hide the block's spread
 
 
@@ -179,7 +180,7 @@ def hamiltonian(s: State) -> None:
     _project(s, white)
     _project(s, momentum)
     before = _log_density(s, s.density, True)
-    level = before - s.sums[1] - exponential(s.streams, 0)
+    total = before - s.sums[1]
     angle = tuning[ANGLE] * (0.7 + 0.6 * uniform(s.streams, 0))
     steps = min(math.ceil(angle / math.exp(tuning[LOG_STEP])), MOST_STEPS)
     step = min(angle / steps, math.exp(tuning[LOG_STEP]))
@@ -201,7 +202,8 @@ def hamiltonian(s: State) -> None:
                 momentum[k] += step * (s.matrix.scale[k] * s.gradient[k] + white[k])
             _project(s, momentum)
     s.sums[2] = s.sums[3] = _log_density(s, s.density, True)
-    accepted = abs(level) < math.inf and level < s.sums[2] - s.sums[1] < math.inf
+    gained = s.sums[2] - s.sums[1] - total
+    accepted = -exponential(s.streams, 0) < gained and abs(gained) < _DIVERGENT
     if not accepted:
         _put_back(s)
         s.sums[2] = before
@@ -267,7 +269,7 @@ def transport(s: State) -> None:
                 h.proposed[k] = h.x[k] + (point - start) * direction[k]
             if _within_reach(h, h.proposed):
                 density = _carry(s, h.proposed)
-                if level <= density + 1.5 * math.log(2.0 + point * point) < math.inf:
+                if level <= density + 1.5 * math.log(2.0 + point * point) < level + _DIVERGENT:
                     break
             low, high = (share, high) if point < start else (low, share)
         for k in range(size):

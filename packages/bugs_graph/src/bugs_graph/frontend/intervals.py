@@ -1,0 +1,68 @@
+"""An observed `dinterval` or `dround` of a continuous node is censoring, and is compiled as such.
+
+The node can then be integrated out, where nothing else reads it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bugs_graph.expr import const
+from bugs_graph.forward import rows_writing
+from bugs_graph.frontend.factors import add_latent
+from bugs_graph.frontend.laws import Law
+from bugs_graph.frontend.scope import Scope
+from bugs_graph.frontend.shaped import Value
+from bugs_graph.pieces import Factor
+from bugs_graph.rows import partition
+from bugs_graph.store import RANDOM
+
+
+def _is_window(factor: Factor) -> bool:
+    if factor.latent or factor.distribution not in ("dinterval", "dround"):
+        return False
+    return (factor.arguments[0].op, factor.lower.op, factor.upper.op) == ("ref", "const", "const")
+
+
+def _can_be_censored(law: Law) -> bool:
+    distribution = law.distribution
+    return bool(distribution.draw_between and not distribution.discrete and law.censoring == (None, None))
+
+
+def _keeping(factor: Factor, rows: np.ndarray) -> list[Factor]:
+    return [factor] if rows.all() else [factor.take(np.flatnonzero(rows))] * bool(rows.any())
+
+
+def censor_by_intervals(scope: Scope) -> None:
+    windows, size = [factor for factor in scope.factors if _is_window(factor)], scope.store.size
+    if not windows:
+        return
+    lower, upper, seen = np.full(size, -np.inf), np.full(size, np.inf), np.zeros(size, bool)
+    for factor in windows:
+        addresses = np.broadcast_to(factor.arguments[0].data, len(factor))
+        np.maximum.at(lower, addresses, factor.lower.data)
+        np.minimum.at(upper, addresses, factor.upper.data)
+        seen[addresses] = True
+    seen &= (scope.store.state == RANDOM) & (lower < upper)
+    laws, censored = [law for law in scope.laws if _can_be_censored(law)], np.zeros(size, bool)
+    for law in laws:
+        censored[law.members] = seen[law.members]
+    spans, factors = {}, []
+    for factor in scope.factors:
+        if factor.latent:
+            spans[int(factor.members[0, 0])] = factor.span
+            factors += _keeping(factor, ~censored[factor.members[:, 0]])
+        elif factor in windows:
+            factors += _keeping(factor, ~np.broadcast_to(censored[factor.arguments[0].data], len(factor)))
+        else:
+            factors.append(factor)
+    scope.factors = factors
+    scope.starts, scope.draws = (rows_writing(listed, ~censored) for listed in (scope.starts, scope.draws))
+    for law in laws:
+        rows = np.flatnonzero(censored[law.members])
+        nodes = law.members[rows]
+        for alike in partition(2 * np.isfinite(lower[nodes]) + np.isfinite(upper[nodes])):
+            ends = (lower[nodes[alike]], upper[nodes[alike]])
+            low, high = (Value(const(end)) if np.isfinite(end[0]) else None for end in ends)
+            scope.span = spans[int(law.members[0])]
+            add_latent(scope, replace(law.take(rows[alike]), censoring=(low, high)), False)
