@@ -156,3 +156,24 @@ def test_a_snapshot_continues_exactly(sweep):
     resumed = make_chain(model, model.store.values, **settings, resume=[part.snapshot()])
     resumed.advance(400 - sweep)
     np.testing.assert_array_equal(resumed.sample(20), whole.sample(20))
+
+
+def test_a_short_recursion_is_one_gaussian_draw():
+    text = """x[1] <- 0
+        for (t in 2:12) { step[t] ~ dnorm(0.1, 4); x[t] <- 0.9 * x[t - 1] + step[t]; y[t] ~ dnorm(x[t], 9) }"""
+    y = np.linspace(0, 2, 12)
+    model = compiled(text, ["x[2:12]"], y=y)
+    assert plan_for(model, Options()).blocks[0].exact
+    steps = np.eye(11) - 0.9 * np.eye(11, k=-1)
+    covariance = np.linalg.inv(4 * steps.T @ steps + 9 * np.eye(11))
+    mean = covariance @ (0.4 * steps.sum(axis=0) + 9 * y[1:])
+    exact = np.random.default_rng(0).multivariate_normal(mean, covariance, 50_000)
+    assert compare(long_run(model, Options())[1], exact, model.labels).score < LIMIT
+
+
+def test_sorted_nodes_are_order_statistics_in_a_block():
+    text = "for (k in 1:5) { raw[k] ~ dnorm(0, 1); y[k] ~ dnorm(cut[k], 1.0E-9) }\n cut[1:5] <- sort(raw[])"
+    model = compiled(text, ["cut"], y=np.zeros(5))
+    exact = np.sort(np.random.default_rng(0).normal(size=(50_000, 5)))
+    assert plan_for(model, Options()).blocks
+    assert compare(long_run(model, Options())[1], exact, model.labels).score < LIMIT

@@ -18,15 +18,17 @@ from bugs_graph.expr import (
     take,
     walk,
 )
+from bugs_graph.links import Links
 from bugs_graph.pieces import Definition, Factor, Piece
 from bugs_graph.rows import distinct, equal_rows, ordered_components, partition
 from bugs_graph.store import FIXED, Store
 
 MOST_OPERATIONS = 800  # in a definition that is inlined
 MOST_INLINED = 20_000  # operations brought into one piece
-MOST_PARTS = 24  # that a piece is split into, when its rows read different definitions
+MOST_PARTS = 64  # that a piece is split into, when its rows read different definitions
 MOST_CHOICES = 8  # of a random index that is written out
 _MOST_CELLS = 100  # of a table of definitions that is
+_MOST_LEVELS = 40  # of a recursion that is written out
 MOST_COPIES = 2_000_000  # of leaves, where many rows read few
 
 Some = TypeVar("Some", Definition, Factor)
@@ -83,12 +85,14 @@ class _Inliner:
         self.owner = np.full(store.size, -1, np.int32)
         self.row = np.zeros(store.size, np.int32)
 
-    def offer(self, definition: Definition) -> None:
+    def offer(self, definition: Definition) -> bool:
         size = len(walk([definition.value]))
         if definition.role == "plain" and not definition.operation and size <= MOST_OPERATIONS:
             targets = definition.targets[:, 0]
             self.owner[targets], self.row[targets] = len(self.offered), np.arange(len(targets))
             self.offered.append((definition, size, len(row_leaves([definition.value]))))
+            return True
+        return False
 
     def _open_choice(self, node: Expr) -> Expr:
         """A larger table is written out if its cells each come from one statement, as transitions do."""
@@ -109,6 +113,35 @@ class _Inliner:
                 return [self._replace(piece.take(rows)) for rows in partition(kind)]
         return [self._replace(piece)]
 
+    def unrolled(self, recursion: Sequence[Definition], normal: np.ndarray) -> list[Definition] | None:
+        """A short recursion that takes in a `normal` unknown at each step, written out level by level.
+
+        Updating those unknowns one by one was quadratic already; this way they can move together.
+        """
+        leaves = [
+            leaf for definition in recursion for leaf in row_leaves([definition.value]) if leaf.op == "ref"
+        ]
+        if not any(normal[leaf.data].all() for leaf in leaves):
+            return None
+        links = Links(self.store, recursion)
+        depth = links.levels.max() + 1
+        if (
+            links.unordered.any()
+            or depth > _MOST_LEVELS * len(recursion)
+            or depth * links.count > MOST_COPIES
+        ):
+            return None
+        owner, parts = self.owner.copy(), []
+        for vertices in partition(
+            links.levels * np.int64(len(recursion)) + links.piece_of(np.arange(links.count))
+        ):
+            number = int(links.piece_of(vertices[0]))
+            parts += (fresh := self.inline(recursion[number].take(vertices - links.piece_start[number])))
+            if not all(map(self.offer, fresh)):
+                self.owner = owner
+                return None
+        return parts
+
     def _replace(self, piece: Some) -> Some:
         roots, changes, room = fold_fixed(self.store, piece.expressions), {}, MOST_INLINED
         for leaf in reads(roots):
@@ -126,17 +159,22 @@ class _Inliner:
 def inline(
     store: Store, definitions: Sequence[Definition], factors: Sequence[Factor]
 ) -> tuple[list[Definition], list[Factor]]:
-    """Every definition is kept, for monitors. Recursions and array operations stay as nodes."""
+    """Every definition is kept, for monitors. Long recursions and array operations stay as nodes."""
     needs, inliner = Needs(store, definitions), _Inliner(store)
     wanted = needs.of(factors)
     used = set(wanted)
     result = [definition for definition in definitions if definition not in used]
     needs = Needs(store, wanted)
     direct = [needs.direct(definition) for definition in wanted]
+    normal = np.zeros(store.size, bool)
+    for factor in factors:
+        normal[factor.members] |= factor.latent and factor.distribution in ("dnorm", "dlnorm", "dmnorm")
     for component in ordered_components(direct):
         parts = [part for number in component for part in inliner.inline(wanted[number])]
+        if len(component) > 1 or component[0] in direct[component[0]]:
+            result += inliner.unrolled(parts, normal) or parts
+            continue
         result += parts
-        if len(component) == 1 and component[0] not in direct[component[0]]:
-            for part in parts:
-                inliner.offer(part)
+        for part in parts:
+            inliner.offer(part)
     return result, [part for factor in factors for part in inliner.inline(factor)]

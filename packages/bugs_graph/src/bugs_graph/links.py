@@ -90,6 +90,11 @@ class Links:
         return level, waiting > 0
 
     @property
+    def levels(self) -> np.ndarray:
+        """The longest path to each definition from one that reads no other."""
+        return self._levels[0]
+
+    @property
     def unordered(self) -> np.ndarray:
         """Which definitions lie in or below a cycle of definitions."""
         return self._levels[1]
@@ -153,7 +158,7 @@ class Links:
     ) -> Routine:
         """Compile each stage's definition vertices, parents first. `tapes` remembers compiled pieces."""
         tapes = {} if tapes is None else tapes
-        stage, level = group_of(stages), self._levels[0][stages.ids]
+        stage, level = group_of(stages), self.levels[stages.ids]
         order = np.lexsort((stages.ids, level, stage))
         vertices, stage, level = stages.ids[order], stage[order], level[order]
         piece = self.piece_of(vertices)

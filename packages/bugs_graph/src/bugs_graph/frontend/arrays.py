@@ -19,12 +19,14 @@ from bugs_graph.frontend.shaped import (
     positions,
     reshaped,
     select,
+    squeezed,
     transposed,
 )
 from bugs_graph.store import FIXED
 
 # The most elements that are written out: in a function, in one that differs by row, and in a density.
 UNROLL_ONCE, UNROLL_BY_ROW, UNROLL_IN_DENSITY = 32, 128, 600
+_MOST_IN_NETWORK = 8
 
 _REDUCTIONS: dict[str, tuple[str, Callable[..., np.ndarray], float]] = {
     "sum": ("add", np.sum, 0.0),
@@ -112,6 +114,17 @@ def joined(scope: Scope, values: Sequence[Value]) -> Value:
     tables = [vector.array if known else scope.addresses(vector) for vector in vectors]
     table = np.hstack([np.broadcast_to(t, (rows, t.shape[1])) for t in tables])
     return fixed(table) if known else Value(ref(table), table.shape[1:])
+
+
+def in_order(scope: Scope, value: Value) -> Value:
+    """`sort`. A short vector goes through a network of comparisons, which has a gradient."""
+    if value.fixed or len(squeezed(value.shape)) != 1 or value.size > _MOST_IN_NETWORK:
+        return scope.call("sort", [value])
+    items = elements(value)
+    for turn in range(len(items)):
+        for k in range(turn % 2, len(items) - 1, 2):
+            items[k : k + 2] = (apply(op, items[k], items[k + 1]) for op in ("min", "max"))
+    return joined(scope, [Value(item) for item in items])
 
 
 def matrix_product(scope: Scope, left: Value, right: Value) -> Value:

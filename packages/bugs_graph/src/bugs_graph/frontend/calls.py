@@ -11,7 +11,7 @@ from bugs_math.functions import FUNCTIONS
 from bugs_math.terms import Formula, symbol
 
 from bugs_graph.expr import const
-from bugs_graph.frontend.arrays import Formulas, joined, matrix_product, reduced
+from bugs_graph.frontend.arrays import Formulas, in_order, joined, matrix_product, reduced
 from bugs_graph.frontend.checking import CHECKING
 from bugs_graph.frontend.frames import MAX_ELEMENTS, Ragged, check_size
 from bugs_graph.frontend.scope import Doubt, Scope
@@ -87,7 +87,7 @@ _ARRAY_FUNCTIONS: dict[str, tuple[int, float, Callable[..., Value]]] = {
     "mean": (1, 1, _mean),
     "sd": (1, 1, _operation("sd")),
     "inprod": (2, 2, _inner_product),
-    "sort": (1, 1, _operation("sort")),
+    "sort": (1, 1, in_order),
     "order": (1, 1, _operation("order")),
     "rank": (1, 2, lambda scope, *values: scope.call("ranks" if len(values) == 1 else "rank_of", values)),
     "ranked": (2, 2, _operation("ranked")),

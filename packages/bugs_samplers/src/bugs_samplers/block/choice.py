@@ -105,17 +105,28 @@ class _Chooser:
     def degrees(self, factor: Factor, mask: np.ndarray) -> list[float]:
         return _degrees(self.terms[factor], set(self.leaves_in(factor, mask)))
 
+    def _spoils(self, mask: np.ndarray, added: Sequence[Conditional]) -> bool:
+        """Observations that are already curved in some rows have nothing to lose."""
+        wider = mask | self.mask(added)
+        gaussian = {part.factor for c in added for part in c.parts if part.factor.distribution in _GAUSSIAN}
+        before = {factor: self.degrees(factor, mask) for factor in gaussian}
+        curved = {f.span.start for f, degrees in before.items() if not f.latent and max(degrees) > 2}
+        pairs = (
+            zip(before[f], self.degrees(f, wider), strict=True)
+            for f in gaussian
+            if f.latent or f.span.start not in curved
+        )
+        return any(old == 2 and new > 2 for pair in pairs for old, new in pair)
+
     def grow(self, candidates: Sequence[Conditional]) -> list[Conditional]:
-        """Take each in turn, unless it would spoil a term that is Gaussian in those before it."""
+        """Take each statement's families in turn, but none that spoils a term that is Gaussian so far."""
         members: list[Conditional] = []
         mask = self.mask(())
-        for candidate in candidates:
-            wider = mask.copy()
-            wider[candidate.members] = True
-            gaussian = [part.factor for part in candidate.parts if part.factor.distribution in _GAUSSIAN]
-            pairs = (zip(self.degrees(f, mask), self.degrees(f, wider), strict=True) for f in gaussian)
-            if not any(before == 2 and after > 2 for pair in pairs for before, after in pair):
-                members, mask = [*members, candidate], wider
+        for prior in dict.fromkeys(candidate.prior for candidate in candidates):
+            statement = [candidate for candidate in candidates if candidate.prior is prior]
+            for added in [[one] for one in statement] if self._spoils(mask, statement) else [statement]:
+                if not self._spoils(mask, added):
+                    members, mask = members + added, mask | self.mask(added)
         return members
 
     def _sorted_terms(self, factor: Factor, mask: np.ndarray, number: np.ndarray, moved: np.ndarray) -> Terms:
@@ -219,7 +230,7 @@ def find_blocks(
         and not (c.distribution.discrete or c.tied or chooser.rough[c.members].any())
         and (c.scalar or c.prior.distribution in ("dmnorm", "dmnorm.vcov", "dmt"))
     ]
-    waiting.sort(key=lambda c: (-c.members.size, c not in conjugate, math.isfinite(c.interval.low)))
+    waiting.sort(key=lambda c: (-c.prior.members.size, c not in conjugate, math.isfinite(c.interval.low)))
     blocks: list[Block] = []
     shared: list[Conditional] = []
     for _ in range(_MOST_BLOCKS):
