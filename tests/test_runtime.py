@@ -10,6 +10,7 @@ import pytest
 from bugs_mpi.stored import read_stored
 from bugs_results import open_run
 
+HEAVY = pytest.mark.heavy
 ENDLESS = ("--burnin", 0, "--samples", 10**6, "--thin", 1000)
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finds the processes in /proc")
@@ -48,7 +49,7 @@ def on_one_core(start_for_module):
 
 
 @pytest.mark.parametrize(
-    ("chains", "cores"), [(1, 2), (3, 2), (3, 4), pytest.param(2, 8, marks=pytest.mark.heavy)]
+    ("chains", "cores"), [(3, 2), (3, 4), pytest.param(1, 2, marks=HEAVY), pytest.param(2, 8, marks=HEAVY)]
 )
 def test_any_mix_of_chains_and_cores_gives_the_same_draws(start, on_one_core, chains, cores):
     draws = start("--chains", chains, "--cores", cores).draws()
@@ -57,7 +58,7 @@ def test_any_mix_of_chains_and_cores_gives_the_same_draws(start, on_one_core, ch
 
 @pytest.mark.parametrize(
     ("chains", "ranks"),
-    [(1, 2), (3, 2), *(pytest.param(*mix, marks=pytest.mark.heavy) for mix in [(3, 4), (2, 8)])],
+    [(1, 2), (3, 2), *(pytest.param(*mix, marks=HEAVY) for mix in [(3, 4), (2, 8)])],
 )
 def test_mpiexec_gives_the_same_draws_and_one_table(start, on_one_core, chains, ranks):
     job = start("--chains", chains, ranks=ranks)
@@ -73,7 +74,7 @@ def test_thinning_keeps_every_nth_sweep(start, on_one_core):
 
 @pytest.mark.parametrize(
     ("chains", "options", "ranks"),
-    [(1, ["--cores", 2], None), (1, [], 2), (2, [], 2)],
+    [(1, ["--cores", 2], None), pytest.param(1, [], 2, marks=HEAVY), (2, [], 2)],
     ids=["own workers", "mpiexec, the master's team", "mpiexec, another team"],
 )
 def test_a_mistake_on_one_rank_gives_one_message(start, chains, options, ranks):
@@ -98,7 +99,7 @@ def test_a_mistake_before_sampling_stops_the_workers(start, options, ranks):
     assert not job.out.exists()
 
 
-@pytest.mark.parametrize("chains", [1, 2])
+@pytest.mark.parametrize("chains", [1, pytest.param(2, marks=HEAVY)])
 def test_a_killed_worker_ends_the_run(start, chains):
     job = start("--chains", chains, "--cores", 2, *ENDLESS)
     job.wait_for_sampling()
@@ -122,7 +123,7 @@ def test_workers_do_not_outlive_a_killed_master_or_leave_shared_memory(start):
     ("number", "options", "ranks"),
     [
         (signal.SIGINT, ["--cores", 1], None),
-        (signal.SIGINT, ["--cores", 2], None),
+        pytest.param(signal.SIGINT, ["--cores", 2], None, marks=HEAVY),
         (signal.SIGTERM, ["--cores", 2], None),
         (signal.SIGINT, [], 2),
     ],
