@@ -11,7 +11,7 @@ from bugs_graph import Model
 from bugs_samplers import REPEAT, SPLIT, Chain, Placement, Plan, Team, make_plan
 from bugs_schedule import Dag, Machine, Schedule, default_schedule
 
-MACHINE = Machine()
+MACHINE = Machine(latency_ns=3000.0, ns_per_value=2.0)  # ranks on one host, with their waits for each other
 _WORKER_START_NS = 1.5e9
 _WORTHWHILE = 0.9  # more cores must save a tenth of the predicted time
 

@@ -1,59 +1,26 @@
-"""One chain on one rank. Whole runs of sweeps happen in one kernel."""
+"""One chain on one rank."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from bugs_graph.links import Links
-from bugs_graph.store import KEY, RANDOM
+from bugs_graph.store import RANDOM
 from bugs_graph.tape import padded
-from bugs_graph.tape_kernels import Routine, run_routine
-from bugs_math.jit import Kernel, kernel
-from bugs_math.streams import as_key, mix, mix_words
-from bugs_math.structs import Floats, Indices, Ints, Struct, call
+from bugs_graph.tape_kernels import run_routine
+from bugs_math.jit import Kernel
+from bugs_math.streams import mix_words
+from bugs_math.structs import Struct
 
 from bugs_samplers.block.sampler import BlockSampler
 from bugs_samplers.plan import Plan
 from bugs_samplers.site import Home, Placement, Site
 from bugs_samplers.stages import Clock, run_stages
+from bugs_samplers.sweep import Sweep, run_sweeps
 from bugs_samplers.team import Team, summed
 
 _TUNING_VERSION = 2  # raise it whenever what the samplers learn changes its meaning
 _STUCK_SHARE = 0.01  # of the sweeps, beyond which failed updates are reported
-
-
-class Sweep(Struct):
-    """Step `s` is `kernels[s](states[s])`, and runs in every `periods[s]`-th sweep."""
-
-    count: int
-    kernels: Ints
-    states: Ints
-    periods: Ints
-    clock: Clock
-    key: int
-    values: Floats
-    derived: Routine
-    run_routine: int
-    monitored: Indices
-    width: int
-
-
-@kernel
-def _run(sweep: Sweep, draws: int, thin: int, keep: int, out: Floats) -> None:
-    clock = sweep.clock
-    for draw in range(draws):
-        for _ in range(thin):
-            key = mix(sweep.key, clock.sweep[0])
-            sweep.values[KEY] = as_key(key)
-            for step in range(sweep.count):
-                if sweep.periods[step] == 1 or clock.sweep[0] % sweep.periods[step] == 0:
-                    clock.key[0] = mix(key, step)
-                    call(sweep.kernels[step], sweep.states[step])
-            clock.sweep[0] += 1
-        if keep:
-            call(sweep.run_routine, sweep.derived, 0)
-            for k in range(sweep.width):
-                out[draw * sweep.width + k] = sweep.values[sweep.monitored[k]]
 
 
 class Chain:
@@ -82,6 +49,9 @@ class Chain:
         self._blocks = [
             BlockSampler(b, home, split) for b, split in zip(plan.blocks, split_blocks, strict=True)
         ]
+        if len(self._blocks) == 1 and split_blocks[0]:
+            home.holder = np.full(model.store.size, -1, np.int16)
+            home.holder[plan.blocks[0].addresses] = self._blocks[0].holders
         sites = [Site(c.conditional, home, p) for c, p in zip(plan.choices, placements, strict=True)]
         self._updaters = [c.sampler.build(site) for c, site in zip(plan.choices, sites, strict=True)]
         self._families = [site.staged(updater) for site, updater in zip(sites, self._updaters, strict=True)]
@@ -91,7 +61,14 @@ class Chain:
         steps += [(run_stages, stages) for stages in self._families]
         links = model.links
         derived = links.closure(links.parents, _computed(links, model.monitored), links.computed)
+        shown = derived.copy()  # the vertices that the monitors read
+        shown[links.writers(model.monitored)] = True
+        self._unseen = [not shown[links.writer[c.conditional.members]].any() for c in plan.choices]
+        needs = [len(plan.blocks) > 1] * len(plan.blocks) + [site.needs_gathering for site in sites]
+        needs.append(home.holder is None or shown[links.writers(np.flatnonzero(home.holder >= 0))].any())
         self._sweep = Sweep(
+            owes=np.array([block.sent.address for block in self._blocks] + [0] * len(sites), np.int64),
+            needs=np.array(needs, np.int64),
             count=len(steps),
             kernels=np.array([run.address for run, _ in steps], np.int64),
             states=np.array([state.address for _, state in steps], np.int64),
@@ -114,7 +91,7 @@ class Chain:
     def advance(self, sweeps: int) -> None:
         end = self.sweeps_done + sweeps
         while self.sweeps_done < end:
-            _run(self._sweep, 1, int(min(end, self._next_tuning)) - self.sweeps_done, 0, None)
+            run_sweeps(self._sweep, 1, int(min(end, self._next_tuning)) - self.sweeps_done, 0, None)
             if self.sweeps_done >= self._next_tuning:
                 self._tune()
 
@@ -123,18 +100,22 @@ class Chain:
         out, done, keep = np.zeros((draws, self._sweep.width)), 0, int(self._team.rank == 0)
         while done < draws and self._next_tuning < np.inf:
             self.advance(thin)
-            _run(self._sweep, 1, 0, keep, out[done:])
+            run_sweeps(self._sweep, 1, 0, keep, out[done:])
             done += 1
-        _run(self._sweep, draws - done, thin, keep, out[done:])
+        run_sweeps(self._sweep, draws - done, thin, keep, out[done:])
         return out
 
     def _tune(self) -> None:
         """The blocks learn from the chain at set sweeps of burn-in, and say how much help they need."""
         for block in self._blocks:
             block.tune()
-        self._sweep.periods[len(self._blocks) :] = self._plan.periods(
-            [block.period for block in self._blocks]
-        )
+        self._set_periods(self._plan.periods([block.period for block in self._blocks]))
+
+    def _set_periods(self, periods: np.ndarray) -> None:
+        """A family that is summed out is drawn only when a step or a monitor will read it."""
+        for number, readers in self._plan.readers_of_summed.items():
+            periods[number] = np.gcd.reduce(periods[readers]) if self._unseen[number] else 1
+        self._sweep.periods[len(self._blocks) :] = periods
 
     @property
     def _next_tuning(self) -> float:
@@ -177,7 +158,7 @@ class Chain:
                 updater.learned[...] = np.sum(shares, axis=0).reshape(updater.learned.shape)
         for number, block in enumerate(self._blocks):
             block.restore([snapshot["blocks"][number] for snapshot in snapshots])
-        self._sweep.periods[:] = first["periods"]
+        self._set_periods(first["periods"][len(self._blocks) :].copy())
         return True
 
     def notices(self) -> list[str]:

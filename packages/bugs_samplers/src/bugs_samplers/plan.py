@@ -1,5 +1,6 @@
 """Choosing the samplers. The choice depends on the model alone, never on timings or on the core count."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -65,6 +66,17 @@ class Plan:
                     else block.period(cost)
                 )
         return periods
+
+    @functools.cached_property
+    def readers_of_summed(self) -> dict[int, list[int]]:
+        """For each choice that a block sums out, the others whose conditionals hold its nodes."""
+        found, families = {}, [choice.conditional for choice in self.choices]
+        for number, family in enumerate(families):
+            if any(family in block.summed for block in self.blocks):
+                rows = family.factor_rows.ids
+                sharing = [np.isin(other.factor_rows.ids, rows).any() for other in families]
+                found[number] = [k for k, shares in enumerate(sharing) if shares and k != number]
+        return found
 
     def dependence(self) -> Dependence:
         links, rows = self.model.links, [choice.conditional.factor_rows for choice in self.choices]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from bugs_graph.algebra import total
-from bugs_graph.expr import Expr, buffer, walk
+from bugs_graph.expr import Expr, addresses_read, buffer, reads, walk
 from bugs_graph.links import grouped
 from bugs_graph.pieces import Definition
 from bugs_graph.rows import distinct, starts
@@ -44,12 +44,16 @@ class Updater(NamedTuple):
 
 @dataclass(eq=False)
 class Home:
-    """What all the steps of one chain on one rank share."""
+    """What all the steps of one chain on one rank share.
+
+    `holder` gives, by address, the rank that alone has a block's newest value until they are gathered, or -1.
+    """
 
     values: np.ndarray
     clock: Clock
     team: Team
     tapes: dict[Definition, Tape]
+    holder: np.ndarray | None = None
 
 
 class Site:
@@ -61,6 +65,7 @@ class Site:
         self._stages = int(stage.max()) + 1
         self._mine = np.flatnonzero((owner < 0) | (owner == home.team.rank))
         self._split = np.zeros(1, np.int64)
+        self._held_rows = self._rows_by_holder()
         self.most = int(np.bincount(stage[self._mine]).max(initial=1))
         links, (node, vertex), refresh = conditional.model.links, conditional.between, None
         if not conditional.direct:
@@ -77,9 +82,38 @@ class Site:
             run_routine=run_routine.address if refresh else 0,
         )
 
+    @property
+    def needs_gathering(self) -> bool:
+        return self._held_rows is None
+
+    def _rows_by_holder(self) -> dict[Part, np.ndarray] | None:
+        """The rank that has what each row reads, or -1 for any. None if the family needs every value."""
+        conditional, holder = self.conditional, self._home.holder
+        if holder is None or (holder[conditional.members] >= 0).any():
+            return None
+        prior, found = conditional.prior, {}
+        if any(
+            (holder[addresses_read(x)] >= 0).any()
+            for x in reads([prior.lower, prior.upper, *prior.arguments])
+        ):
+            return None
+        for part in conditional.parts:
+            tables = [ranks for x in reads(part.terms) if (ranks := holder[addresses_read(x)]).max() >= 0]
+            if tables:
+                ranks = np.hstack(
+                    [np.broadcast_to(t, (len(part.factor), t.shape[1]))[part.row] for t in tables]
+                )
+                found[part] = ranks.max(axis=1)
+                one_each = ((ranks < 0) | (ranks == found[part][:, None])).all()
+                if not one_each or (self._placement.owner != SPLIT).any():
+                    return None
+        return found
+
     def _strand(self, part: Part, outputs: Mapping[int, Expr]) -> Strand:
         team, owner = self._home.team, self._placement.owner[part.node]
         share = part.row.astype(np.int64) * team.size // len(part.factor)
+        if (held := (self._held_rows or {}).get(part)) is not None:
+            share = np.where(held >= 0, held, share)
         mine = (owner == REPEAT) | (np.where(owner == SPLIT, share, owner) == team.rank)
         return Strand(
             tape=compile_tape(self._home.values, max(len(part.row), 2), list(outputs.values())),

@@ -19,7 +19,6 @@ from bugs_samplers.block.cholesky import (
 from bugs_samplers.block.constraints import LOG_LENGTH, OFF_PLANE, Constraints
 from bugs_samplers.block.scales import Scales, chain_rule, read_nodes, set_nodes
 from bugs_samplers.block.scatter import Scatters
-from bugs_samplers.exchange import Exchange, exchange
 from bugs_samplers.stages import Clock
 from bugs_samplers.team import add_up
 
@@ -94,7 +93,6 @@ class State(Struct):
     tuning: Floats
     streams: Streams
     clock: Clock
-    sent: Exchange
     prelude: Routine
     run_routine: int
     run_scatters: int
@@ -318,7 +316,6 @@ def update(s: State) -> None:
         call(s.hamiltonian, s)
     if h.active[0]:
         call(s.transport, s)
-    exchange(s.sent, 0)
 
 
 @kernel

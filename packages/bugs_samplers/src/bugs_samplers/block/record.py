@@ -83,7 +83,7 @@ class Block:
         return min(math.ceil(own_cost / (_HELP * self.cost(steps, moves))), _RAREST_HELP)
 
     def predicted_ns(self, cores: int, latency_ns: float, ns_per_value: float) -> float:
-        """The common columns are repeated on every rank; the rest is shared, and gathered at the end."""
+        """The common columns are repeated on every rank; the rest is shared, and gathered now and then."""
         tree, size = self.elimination, len(self.addresses)
         if cores == 1:
             return self.cost()
@@ -91,7 +91,7 @@ class Block:
         counts = np.diff(tree.start)[common] + 2.0
         reductions = 1 if self.exact else 3 + _USUAL_STEPS
         repeated = min((counts**2).sum() / 2 + 4 * counts.sum() * reductions, self.cost())
-        sent = ns_per_value * (counts.sum() + 2.0 * (size - common.sum()))
+        sent = ns_per_value * (counts.sum() + 0.2 * (size - common.sum()))
         messages = (latency_ns * (reductions + 1) + sent) * math.log2(cores)
         return float(repeated + (self.cost() - repeated) / cores + messages)
 

@@ -14,6 +14,7 @@ from bugs_samplers.block.layout import Layout
 from bugs_samplers.block.record import Block
 from bugs_samplers.block.state import LONGEST_TRACE, make_state
 from bugs_samplers.conditional import Conditional
+from bugs_samplers.exchange import make_exchange
 from bugs_samplers.site import Home
 from bugs_samplers.team import alone
 
@@ -39,6 +40,12 @@ class BlockSampler:
         self.block, self._clock = block, home.clock
         layout = Layout(block, home.values, home.team if split else alone())
         self.state = make_state(layout, home)
+        self.holders = np.empty(len(block.addresses), np.int64)  # the rank that updates each, or -1 for all
+        self.holders[block.elimination.order] = layout.owner[:-1]
+        held = np.flatnonzero(self.holders >= 0)
+        self.sent = make_exchange(
+            home.team, home.values, block.addresses[held], self.holders[held], 0 * held, 1
+        )
         self._curvature = None if block.exact else Curvature(self.state, layout)
         self._ends = _windows(home.clock.burnin)
         self._sampled: set[int] = set()

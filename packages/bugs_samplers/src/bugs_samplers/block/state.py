@@ -11,9 +11,7 @@ from bugs_samplers.block.layout import Layout
 from bugs_samplers.block.record import Block, constant_limits
 from bugs_samplers.block.scales import Scales, make_scales
 from bugs_samplers.block.scatter import make_scatters, run_scatters
-from bugs_samplers.block.tree import COMMON
 from bugs_samplers.conditional import Conditional
-from bugs_samplers.exchange import make_exchange
 from bugs_samplers.site import Home
 
 LONGEST_TRACE = 2048
@@ -46,8 +44,6 @@ def make_state(layout: Layout, home: Home) -> State:
     needed = np.flatnonzero(np.any([conditional.needed for conditional in everyone], axis=0))
     prelude = links.routine(values, grouped(0 * needed, needed, 1), home.tapes) if len(needed) else None
     counted = matrix.owned if matrix.team.rank else layout.size
-    owned = np.flatnonzero(layout.owner[:-1] != COMMON)
-    sent = block.addresses[block.elimination.order[owned]]
     checked, nothing = any(terms.checks for terms in block.terms), make_scatters(values, [])
     evaluated, sums = block.hyperparameters or not block.exact, int(block.sums.max()) + 1
     tuning = np.zeros(5)
@@ -79,7 +75,6 @@ def make_state(layout: Layout, home: Home) -> State:
         tuning=tuning,
         streams=np.zeros(2, np.uint64),
         clock=home.clock,
-        sent=make_exchange(matrix.team, values, sent, layout.owner[owned], 0 * owned, 1),
         prelude=prelude,
         run_routine=run_routine.address if prelude else 0,
         run_scatters=run_scatters.address,

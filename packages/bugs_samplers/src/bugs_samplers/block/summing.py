@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from bugs_graph.algebra import summands, total
+from bugs_graph.algebra import multiplicands, summands, total
 from bugs_graph.expr import ZERO, Expr, addresses_read, combine, const, depending_on, reads, take, walk
 from bugs_graph.pieces import Factor
 from bugs_graph.rows import distinct, starts
@@ -67,8 +67,10 @@ def without(factor: Factor, summed: Sequence[Conditional]) -> list[Factor]:
             untouched[part.row] = False
             leaves = {leaf for leaf in reads(terms) if np.isin(addresses_read(leaf), family.members).any()}
             gone = depending_on(terms, leaves.__contains__)
-            rest = combine("add", [term for term in terms if term not in gone])
-            left.append(replace(factor, density=rest, support=ZERO).take(np.sort(part.row)))
+            rest = [term for term in terms if term not in gone]
+            counts = sum((multiplicands(term)[0].data != 0 for term in rest), np.zeros(len(factor)))
+            if len(rows := np.sort(part.row[counts[part.row] > 0])):
+                left.append(replace(factor, density=combine("add", rest), support=ZERO).take(rows))
     if untouched.all():
         return [factor]
     return left + [factor.take(np.flatnonzero(untouched))] * bool(untouched.any())

@@ -1,0 +1,66 @@
+"""Whole runs of sweeps, in one kernel."""
+
+from bugs_graph.store import KEY
+from bugs_graph.tape_kernels import Routine
+from bugs_math.jit import helper, kernel
+from bugs_math.streams import as_key, mix
+from bugs_math.structs import Floats, Indices, Ints, Struct, call, caster
+
+from bugs_samplers.exchange import Exchange, exchange
+from bugs_samplers.stages import Clock
+
+
+class Sweep(Struct):
+    """Step `s` is `kernels[s](states[s])`, and runs in every `periods[s]`-th sweep.
+
+    A block `owes` the other ranks its values, as the address of an exchange. They are sent only when a step
+    `needs` them, when the monitors do (`needs[count]`), and at the end.
+    """
+
+    count: int
+    kernels: Ints
+    states: Ints
+    periods: Ints
+    owes: Ints
+    needs: Ints
+    clock: Clock
+    key: int
+    values: Floats
+    derived: Routine
+    run_routine: int
+    monitored: Indices
+    width: int
+
+
+_as_exchange = caster(Exchange)
+
+
+@helper
+def _settle(owed: int) -> int:
+    if owed:
+        exchange(_as_exchange(owed), 0)
+    return 0
+
+
+@kernel
+def run_sweeps(sweep: Sweep, draws: int, thin: int, keep: int, out: Floats) -> None:
+    clock, owed = sweep.clock, 0
+    for draw in range(draws):
+        for _ in range(thin):
+            key = mix(sweep.key, clock.sweep[0])
+            sweep.values[KEY] = as_key(key)
+            for step in range(sweep.count):
+                if sweep.periods[step] == 1 or clock.sweep[0] % sweep.periods[step] == 0:
+                    if sweep.needs[step]:
+                        owed = _settle(owed)
+                    clock.key[0] = mix(key, step)
+                    call(sweep.kernels[step], sweep.states[step])
+                    owed = sweep.owes[step] or owed
+            clock.sweep[0] += 1
+        if sweep.needs[sweep.count]:
+            owed = _settle(owed)
+        if keep:
+            call(sweep.run_routine, sweep.derived, 0)
+            for k in range(sweep.width):
+                out[draw * sweep.width + k] = sweep.values[sweep.monitored[k]]
+    _settle(owed)
