@@ -160,7 +160,7 @@ def test_a_snapshot_continues_exactly(sweep):
 
 def test_a_short_recursion_is_one_gaussian_draw():
     text = """x[1] <- 0
-        for (t in 2:12) { step[t] ~ dnorm(0.1, 4); x[t] <- 0.9 * x[t - 1] + step[t]; y[t] ~ dnorm(x[t], 9) }"""
+        for (t in 2:12) { e[t] ~ dnorm(0.1, 4); x[t] <- 0.9 * x[t - 1] + e[t]; y[t] ~ dnorm(x[t], 9) }"""
     y = np.linspace(0, 2, 12)
     model = compiled(text, ["x[2:12]"], y=y)
     assert plan_for(model, Options()).blocks[0].exact

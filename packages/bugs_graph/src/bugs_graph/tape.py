@@ -1,5 +1,6 @@
 """Compiling expressions to tapes of precompiled kernels. No user text ever becomes code."""
 
+import weakref
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +14,7 @@ from bugs_graph.pieces import Definition
 from bugs_graph.tape_kernels import BATCH, STRIDE, ArrayCall, Tape
 
 LANES = 8  # operations read and write whole vectors, so every array that they touch is padded to this
+_LONG_COLUMN = 2048
 
 
 def padded(values: np.ndarray) -> np.ndarray:
@@ -35,6 +37,19 @@ def _fuse(roots: Sequence[Expr]) -> list[Expr]:
                 if private[side] and args[side].op == "mul":
                     new[node] = Expr("muladd", (*args[side].args, args[1 - side]))
     return [new[root] for root in roots]
+
+
+_bytes_of: weakref.WeakKeyDictionary[Expr, np.ndarray | None] = weakref.WeakKeyDictionary()
+
+
+def _in_bytes(node: Expr) -> np.ndarray | None:
+    """A long constant column as int8, if that loses nothing. Tapes share the copy."""
+    if node.op != "const" or node.data.size < _LONG_COLUMN:
+        return None
+    if node not in _bytes_of:
+        small = np.clip(np.nan_to_num(node.data), -128, 127).astype(np.int8)
+        _bytes_of[node] = small if np.array_equal(small, node.data) else None
+    return _bytes_of[node]
 
 
 class _Assembler:
@@ -77,7 +92,9 @@ class _Assembler:
 
     def access(self, node: Expr, register: int, column: Any, scattered: Any) -> None:
         """Load or store a leaf. Consecutive addresses need no index."""
-        if node.op != "ref":
+        if (small := _in_bytes(node)) is not None:
+            self.body.append((kernels.load_small_column.address, register, self.keep(small), *self.batch))
+        elif node.op != "ref":
             self.body.append((column.address, register, self.keep(node.data), *self.batch))
         elif (np.diff(addresses := node.data.reshape(-1)) == 1).all():
             self.body.append((column.address, register, self.value_at(addresses[0]), *self.batch))

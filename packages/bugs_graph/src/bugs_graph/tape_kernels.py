@@ -14,6 +14,7 @@ from bugs_math.structs import (
     caster,
     shifted,
 )
+from numba.core import types
 
 BATCH = 128  # rows at a time: two dozen registers then fit in a 32 KB L1 cache
 STRIDE = 10  # an instruction is a kernel's address and its slots
@@ -103,6 +104,22 @@ def load_column(count: int, slots: Ints) -> None:
         for i in range(count):
             out[i] = column[first + i]
     else:
+        for i in range(count):
+            out[i] = column[rows[i]]
+
+
+_as_bytes = caster(types.CPointer(types.int8))
+
+
+@kernel
+def load_small_column(count: int, slots: Ints) -> None:
+    """Indicators and small counts are kept in a byte each, as long columns wait on memory."""
+    out, column, first = as_floats(slots[0]), _as_bytes(slots[1]), as_ints(slots[2])[0]
+    if first >= 0:
+        for i in range(count):
+            out[i] = column[first + i]
+    else:
+        rows = as_indices(slots[3])
         for i in range(count):
             out[i] = column[rows[i]]
 

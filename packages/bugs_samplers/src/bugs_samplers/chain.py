@@ -19,7 +19,7 @@ from bugs_samplers.stages import Clock, run_stages
 from bugs_samplers.sweep import Sweep, run_sweeps
 from bugs_samplers.team import Team, summed
 
-_TUNING_VERSION = 2  # raise it whenever what the samplers learn changes its meaning
+_TUNING_VERSION = 3  # raise it whenever what the samplers learn changes its meaning
 _STUCK_SHARE = 0.01  # of the sweeps, beyond which failed updates are reported
 
 

@@ -2,11 +2,12 @@
 
 import math
 
-from bugs_math.jit import helper
+from bugs_math.jit import helper, inlined
 from bugs_math.structs import Floats, Indices, Ints, Struct, shifted
 
 from bugs_samplers.team import Team, add_up
 
+LONGEST_RUN = 128  # of like columns, so that they stay in the L1 cache
 _SMALLEST_PIVOT = 1e-10
 
 
@@ -14,8 +15,12 @@ class Sparse(Struct):
     """This rank's columns: its `owned` ones, then those that every rank has, the last of them `dense`.
 
     Column `j` is `entries[start[j]:start[j + 1]]`: its diagonal, its `row`s below that, and the right-hand
-    side. Each rank adds only its own share to the common columns. `targets` lists where the products of
-    the sparse columns go. Two more entries follow, for the log determinant and the count of failed pivots.
+    side. Each rank adds only its own share to the common columns. Two more entries follow, for the log
+    determinant and the count of failed pivots.
+
+    The columns from `run[k]` to `run[k + 1]` either all have the same rows, if `alike[k]`, or are taken one
+    by one. The first `owned_runs` runs are of owned columns. `targets` lists where the products go: once
+    for a run of like columns, and once for each other sparse column.
     An incomplete factor is `centred`: it only gives the mean's small distance from the `centre`.
     """
 
@@ -24,6 +29,10 @@ class Sparse(Struct):
     dense: int
     start: Indices
     row: Indices
+    runs: int
+    owned_runs: int
+    run: Indices
+    alike: Indices
     targets: Indices
     entries: Floats
     scale: Floats
@@ -31,18 +40,52 @@ class Sparse(Struct):
     centred: int
     team: Team
     next_target: Ints
+    work: Floats
+
+
+@inlined
+def _usable(pivot: float) -> float:
+    return pivot if pivot > 0.0 else max(-pivot, _SMALLEST_PIVOT)
 
 
 @helper
-def _eliminate(m: Sparse, first: int, end: int) -> None:
+def _eliminate_alike(m: Sparse, first: int, count: int) -> None:
+    """The products of a whole run are summed in registers."""
+    width, t = m.start[first + 1] - m.start[first], m.next_target[0]
+    entries, inverse, multiples = shifted(m.entries, m.start[first]), m.work, shifted(m.work, LONGEST_RUN)
+    for j in range(count):
+        inverse[j] = entries[j * width]
+    for j in range(count):
+        inverse[j] = 1.0 / _usable(inverse[j])
+        m.scale[first + j] = math.sqrt(inverse[j])
+    for a in range(1, width):
+        for j in range(count):
+            multiples[j] = entries[j * width + a] * inverse[j]
+        for b in range(a, width if a < width - 1 else a):
+            m.entries[m.targets[t]] -= _strided_product(multiples, shifted(entries, b), width, count)
+            t += 1
+        for j in range(count):
+            entries[j * width + a] = multiples[j]
+    m.next_target[0] = t
+
+
+@inlined
+def _strided_product(dense: Floats, strided: Floats, stride: int, count: int) -> float:
+    p = q = r = s = 0.0
+    for j in range(0, count - 3, 4):
+        p, q = p + dense[j] * strided[j * stride], q + dense[j + 1] * strided[(j + 1) * stride]
+        r, s = r + dense[j + 2] * strided[(j + 2) * stride], s + dense[j + 3] * strided[(j + 3) * stride]
+    for j in range(count - count % 4, count):
+        p += dense[j] * strided[j * stride]
+    return (p + q) + (r + s)
+
+
+@helper
+def _eliminate_each(m: Sparse, first: int, end: int) -> None:
     entries, start, targets, t = m.entries, m.start, m.targets, m.next_target[0]
-    product, log_determinant, failed = 1.0, 0.0, 0.0
     for j in range(first, end):
         top, last = start[j], start[j + 1] - 1
-        pivot = entries[top]
-        if not pivot > 0.0:
-            pivot, failed = max(-pivot, _SMALLEST_PIVOT), failed + 1.0
-        inverse = 1.0 / pivot
+        inverse = 1.0 / _usable(entries[top])
         m.scale[j] = math.sqrt(inverse)
         for a in range(top + 1, last):
             multiple = entries[a] * inverse
@@ -56,12 +99,25 @@ def _eliminate(m: Sparse, first: int, end: int) -> None:
                     target[b] -= multiple * source[b]
             entries[a] = multiple
         entries[last] *= inverse
-        product *= pivot
-        if not 1e-100 < product < 1e100:
-            product, log_determinant = 1.0, log_determinant + math.log(product)
     m.next_target[0] = t
-    entries[start[m.size]] += log_determinant + math.log(product)
-    entries[start[m.size] + 1] += failed
+
+
+@helper
+def _eliminate(m: Sparse, first_run: int, end_run: int) -> None:
+    product, log_determinant, failed = 1.0, 0.0, 0.0
+    for k in range(first_run, end_run):
+        first, end = m.run[k], m.run[k + 1]
+        if m.alike[k]:
+            _eliminate_alike(m, first, end - first)
+        else:
+            _eliminate_each(m, first, end)
+        for j in range(first, end):
+            pivot = m.entries[m.start[j]]
+            product, failed = product * _usable(pivot), failed + (not pivot > 0.0)
+            if not 1e-100 < product < 1e100:
+                product, log_determinant = 1.0, log_determinant + math.log(product)
+    m.entries[m.start[m.size]] += log_determinant + math.log(product)
+    m.entries[m.start[m.size] + 1] += failed
 
 
 @helper
@@ -87,7 +143,7 @@ def factorise(m: Sparse) -> None:
     if m.centred:
         _subtract_centre(m)
     for part in range(2):
-        _eliminate(m, m.owned if part else 0, m.size if part else m.owned)
+        _eliminate(m, m.owned_runs if part else 0, m.runs if part else m.owned_runs)
         if not part:
             add_up(m.team, shifted(m.entries, m.start[m.owned]), end + 2 - m.start[m.owned])
 
@@ -106,12 +162,27 @@ def definite(m: Sparse) -> bool:
 def colour(m: Sparse, white: Floats, x: Floats) -> None:
     """x = mean + L^-T D^-1/2 white."""
     entries, start, row = m.entries, m.start, m.row
-    for j in range(m.size - 1, -1, -1):
-        last = start[j + 1] - 1
-        value = entries[last] + m.scale[j] * white[j]
-        for a in range(start[j] + 1, last):
-            value -= entries[a] * x[row[a]]
-        x[j] = value
+    for k in range(m.runs - 1, -1, -1):
+        first, count = m.run[k], m.run[k + 1] - m.run[k]
+        if m.alike[k]:
+            width, run, out = (
+                start[first + 1] - start[first],
+                shifted(entries, start[first]),
+                shifted(x, first),
+            )
+            for j in range(count):
+                out[j] = run[j * width + width - 1] + m.scale[first + j] * white[first + j]
+            for a in range(1, width - 1):
+                known = x[row[start[first] + a]]
+                for j in range(count):
+                    out[j] -= run[j * width + a] * known
+            continue
+        for j in range(first + count - 1, first - 1, -1):
+            last = start[j + 1] - 1
+            value = entries[last] + m.scale[j] * white[j]
+            for a in range(start[j] + 1, last):
+                value -= entries[a] * x[row[a]]
+            x[j] = value
     for j in range(m.size * m.centred):
         x[j] += m.centre[j]
 
@@ -136,9 +207,16 @@ def solve_forward(m: Sparse, g: Floats) -> None:
     """Replace this rank's share of a vector by L^-1 times the whole."""
     entries, start, row = m.entries, m.start, m.row
     for part in range(2):
-        for j in range(m.owned if part else 0, m.size if part else m.owned):
-            value = g[j]
-            for a in range(start[j] + 1, start[j + 1] - 1):
-                g[row[a]] -= entries[a] * value
+        for k in range(m.owned_runs if part else 0, m.runs if part else m.owned_runs):
+            first, end = m.run[k], m.run[k + 1]
+            if m.alike[k]:
+                top, width = start[first], start[first + 1] - start[first]
+                for a in range(top + 1, top + width - 1):
+                    g[row[a]] -= _strided_product(shifted(g, first), shifted(entries, a), width, end - first)
+                continue
+            for j in range(first, end):
+                value = g[j]
+                for a in range(start[j] + 1, start[j + 1] - 1):
+                    g[row[a]] -= entries[a] * value
         if not part:
             add_up(m.team, shifted(g, m.owned), m.size - m.owned)

@@ -35,6 +35,7 @@ class Assembly(Struct):
     """The matrix is the `approximation` of the curved terms, plus the Gaussian ones.
 
     Those are the `changing` rows, and `weights` that are multiplied, run by run, by the tape's outputs.
+    One more output multiplies the approximation; an exact block keeps its fullest run there.
     """
 
     approximation: Floats
@@ -110,9 +111,10 @@ def prepare(s: State) -> None:
     assembly, entries = s.assembly, s.matrix.entries
     if s.run_routine:
         call(s.run_routine, s.prelude, 0)
-    for k in range(s.matrix.start[s.matrix.size]):
-        entries[k] = assembly.approximation[k]
     begin(assembly.multipliers)
+    multiplier = as_floats(assembly.multipliers.outputs[assembly.count])[0]
+    for k in range(s.matrix.start[s.matrix.size]):
+        entries[k] = multiplier * assembly.approximation[k]
     for run in range(assembly.count):
         multiplier = as_floats(assembly.multipliers.outputs[run])[0]
         for k in range(assembly.start[run], assembly.start[run + 1]):

@@ -10,13 +10,15 @@ from bugs_graph.rows import spans, starts
 from bugs_graph.store import FIXED
 from bugs_graph.tape import compile_tape
 
-from bugs_samplers.block.cholesky import Sparse
+from bugs_samplers.block.cholesky import LONGEST_RUN, Sparse
 from bugs_samplers.block.kernels import Assembly
 from bugs_samplers.block.record import Block, Terms
 from bugs_samplers.block.scatter import Output, Scatters, make_scatters
 from bugs_samplers.block.tree import COMMON, Elimination
 from bugs_samplers.expansion import Case, Expander, atom
 from bugs_samplers.team import Team
+
+_SHORTEST_RUN = 8
 
 
 def _first_columns(terms: Terms, column: np.ndarray) -> np.ndarray:
@@ -25,6 +27,24 @@ def _first_columns(terms: Terms, column: np.ndarray) -> np.ndarray:
     for variables in terms.variables.values():
         first = np.minimum(first, column[variables])
     return first
+
+
+def _runs(start: np.ndarray, row: np.ndarray, owned: int, dense: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each run of columns starts, and whether they all have the same rows."""
+    size, widths = len(start) - 1, np.diff(start)
+    same = np.append(False, widths[1:] == widths[:-1])  # as the column before
+    same[dense:], same[owned : owned + 1] = False, False
+    candidates = np.flatnonzero(same)
+    entries = spans(start[candidates] + 1, widths[candidates] - 1)
+    column = np.repeat(candidates, widths[candidates] - 1)
+    same[column[row[entries] != row[entries - widths[column]]]] = False
+    first = np.flatnonzero(~same)
+    lengths = np.diff(np.append(first, size))
+    alike = np.repeat(lengths >= _SHORTEST_RUN, lengths)
+    fresh = alike & ((np.arange(size) - np.repeat(first, lengths)) % LONGEST_RUN == 0)
+    fresh[1:] |= alike[:-1] & ~alike[1:]
+    fresh[0], fresh[owned : owned + 1] = True, True
+    return np.append(np.flatnonzero(fresh), size), alike[fresh]
 
 
 class Layout:
@@ -65,8 +85,10 @@ class Layout:
         self.column_of = np.repeat(np.arange(size), counts + 2)
         self._keys = self.column_of * (size + 1) + row
         dense = size - (len(tree.order) - tree.rounds[-1])
-        lower = row[spans(start[:dense] + 1, counts[:dense] + 1)].astype(np.int64)
-        later = np.repeat(starts(counts[:dense] + 1)[1:], counts[:dense] + 1) - np.arange(len(lower))
+        run, alike = _runs(start, row, owned, dense)
+        leading = np.flatnonzero(np.isin(np.arange(dense), run) | ~np.repeat(alike, np.diff(run))[:dense])
+        lower = row[spans(start[leading] + 1, counts[leading] + 1)].astype(np.int64)
+        later = np.repeat(starts(counts[leading] + 1)[1:], counts[leading] + 1) - np.arange(len(lower))
         later[lower == size] = 0
         pairs = np.repeat(lower, later) * (size + 1) + lower[spans(np.arange(len(lower)), later)]
         return Sparse(
@@ -75,6 +97,11 @@ class Layout:
             dense=dense,
             start=start.astype(np.int32),
             row=row,
+            runs=len(alike),
+            owned_runs=int(np.searchsorted(run, owned)),
+            run=run.astype(np.int32),
+            alike=alike.astype(np.int32),
+            work=np.zeros(2 * LONGEST_RUN),
             targets=self._find(pairs).astype(np.int32),
             entries=np.zeros(start[-1] + 3),
             scale=np.ones(size),
@@ -147,10 +174,14 @@ class Layout:
                     np.add.at(sums, entry, weights if entry.ndim else weights.sum())
                 outputs.append((total(rest), entry))
             changing.append((rows.count, outputs))
+        base, multiplier = np.zeros(length), ONE
+        if self.block.exact and steady:  # there is no approximation, so the fullest can take its place
+            multiplier = max(steady, key=lambda key: np.count_nonzero(steady[key]))
+            base = steady.pop(multiplier)
         places = [np.flatnonzero(sums[:-1]) for sums in steady.values()]
         return Assembly(
-            approximation=np.zeros(length),
-            multipliers=compile_tape(self.values, 1, list(steady)),
+            approximation=base,
+            multipliers=compile_tape(self.values, 1, [*steady, multiplier]),
             count=len(steady),
             start=starts(np.array([*map(len, places)], np.int64)),
             places=np.concatenate([np.zeros(0, np.int64), *places]).astype(np.int32),

@@ -68,16 +68,16 @@ class _Graph:
         rank = np.where(allowed, degree, size) * size + self.shuffled
         chosen[np.where(rank[a] > rank[b], a, b)] = False
         variables = np.flatnonzero(chosen)
-        variables = variables[np.argsort(degree[variables], kind="stable")]  # equal loops are predictable
+        gone, first = chosen[a] | chosen[b], chosen[a]
+        pivots, others = np.where(first, a, b)[gone], np.where(first, b, a)[gone]
+        pattern = np.bincount(pivots, np.sqrt(self.shuffled[others] + 2.0) * 2**20 // 1, size)
+        variables = variables[np.lexsort((pattern[variables], degree[variables]))]  # like columns form runs
         self.work += float((degree[variables] * (degree[variables] + 3.0)).sum()) / 2
         if self.work > most_work or len(self.order) == _MOST_ROUNDS:
             return False
         place = np.zeros(size, np.int64)
         place[variables] = np.arange(len(variables))
-        gone, first = chosen[a] | chosen[b], chosen[a]
-        pivot, linked = np.divmod(
-            np.sort(place[np.where(first, a, b)[gone]] * size + np.where(first, b, a)[gone]), size
-        )
+        pivot, linked = np.divmod(np.sort(place[pivots] * size + others), size)
         one, other = _pairs_within(starts(degree[variables]))
         if hubs is not None:
             small = np.bincount(pivot, ~hubs[linked], len(variables)) <= _FILL_DEGREE

@@ -80,7 +80,8 @@ class Block:
 
         Those never stop, as they cope with the long tails and walls that a Gaussian misses.
         """
-        return min(math.ceil(own_cost / (_HELP * self.cost(steps, moves))), _RAREST_HELP)
+        share = _HELP / 5 if self.exact else _HELP
+        return min(math.ceil(own_cost / (share * self.cost(steps, moves))), _RAREST_HELP)
 
     def predicted_ns(self, cores: int, latency_ns: float, ns_per_value: float) -> float:
         """The common columns are repeated on every rank; the rest is shared, and gathered now and then."""
