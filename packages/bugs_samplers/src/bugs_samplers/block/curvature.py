@@ -10,8 +10,8 @@ import numpy as np
 from bugs_graph.rows import partition
 
 import bugs_samplers.block.kernels as kernels
-from bugs_samplers.block.kernels import READY, State
 from bugs_samplers.block.layout import Layout
+from bugs_samplers.block.structs import READY, State
 from bugs_samplers.team import summed
 
 _PIN = 0.01  # about twice the log density that is given up to make an intrinsic field proper

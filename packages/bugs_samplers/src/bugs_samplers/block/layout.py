@@ -11,9 +11,9 @@ from bugs_graph.store import FIXED
 from bugs_graph.tape import compile_tape
 
 from bugs_samplers.block.cholesky import LONGEST_RUN, Sparse
-from bugs_samplers.block.kernels import Assembly
 from bugs_samplers.block.record import Block, Terms
 from bugs_samplers.block.scatter import Output, Scatters, make_scatters
+from bugs_samplers.block.structs import Assembly
 from bugs_samplers.block.tree import COMMON, Elimination
 from bugs_samplers.expansion import Case, Expander, atom
 from bugs_samplers.team import Team

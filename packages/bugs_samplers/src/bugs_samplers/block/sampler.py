@@ -9,10 +9,11 @@ import numpy as np
 
 import bugs_samplers.block.kernels as kernels
 from bugs_samplers.block.curvature import Curvature
-from bugs_samplers.block.kernels import ACCEPTED, ANGLE, LOG_STEP, MOST_STEPS, READY, TRIES
+from bugs_samplers.block.hamiltonian import MOST_STEPS
 from bugs_samplers.block.layout import Layout
 from bugs_samplers.block.record import Block
 from bugs_samplers.block.state import LONGEST_TRACE, make_state
+from bugs_samplers.block.structs import ACCEPTED, ANGLE, LOG_STEP, READY, TRIES
 from bugs_samplers.conditional import Conditional
 from bugs_samplers.exchange import make_exchange
 from bugs_samplers.site import Home

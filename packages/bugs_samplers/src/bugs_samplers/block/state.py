@@ -6,11 +6,13 @@ from bugs_graph.tape_kernels import run_routine
 
 import bugs_samplers.block.kernels as kernels
 from bugs_samplers.block.constraints import Constraints, lift, orient, project
-from bugs_samplers.block.kernels import ANGLE, LOG_STEP, READY, Hyper, State
+from bugs_samplers.block.hamiltonian import QUARTER_TURN, hamiltonian
 from bugs_samplers.block.layout import Layout
 from bugs_samplers.block.record import Block, constant_limits
 from bugs_samplers.block.scales import Scales, make_scales
 from bugs_samplers.block.scatter import make_scatters, run_scatters
+from bugs_samplers.block.structs import ANGLE, BOUNDED, CURVED, FREE, LOG_STEP, READY, Hyper, State
+from bugs_samplers.block.transport import transport
 from bugs_samplers.conditional import Conditional
 from bugs_samplers.site import Home
 
@@ -47,7 +49,7 @@ def make_state(layout: Layout, home: Home) -> State:
     checked, nothing = any(terms.checks for terms in block.terms), make_scatters(values, [])
     evaluated, sums = block.hyperparameters or not block.exact, int(block.sums.max()) + 1
     tuning = np.zeros(5)
-    tuning[[LOG_STEP, ANGLE, READY]] = -1.0, kernels.QUARTER_TURN, block.exact
+    tuning[[LOG_STEP, ANGLE, READY]] = -1.0, QUARTER_TURN, block.exact
     return State(
         matrix=matrix,
         assembly=layout.assembly(),
@@ -64,7 +66,7 @@ def make_state(layout: Layout, home: Home) -> State:
             products=np.zeros(sums + 2),
             found=np.zeros(2),
         ),
-        exact=kernels.CURVED if not block.exact else kernels.BOUNDED if checked else kernels.FREE,
+        exact=CURVED if not block.exact else BOUNDED if checked else FREE,
         counted=counted,
         density=layout.sums("quadratic", "curved", "checks", "others") if evaluated else nothing,
         checks=layout.sums("checks") if block.exact else nothing,
@@ -79,7 +81,7 @@ def make_state(layout: Layout, home: Home) -> State:
         run_routine=run_routine.address if prelude else 0,
         run_scatters=run_scatters.address,
         prepare=kernels.prepare.address,
-        hamiltonian=0 if block.exact else kernels.hamiltonian.address,
-        transport=kernels.transport.address if block.hyperparameters else 0,
+        hamiltonian=0 if block.exact else hamiltonian.address,
+        transport=transport.address if block.hyperparameters else 0,
         **{kernel.name: kernel.address if sums else 0 for kernel in (orient, project, lift)},
     )
