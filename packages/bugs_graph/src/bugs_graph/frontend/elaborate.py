@@ -11,13 +11,14 @@ from bugs_math.functions import FUNCTIONS, LINKS
 
 from bugs_graph.frontend.calls import formula_on
 from bugs_graph.frontend.checking import CHECKING
-from bugs_graph.frontend.evaluate import SIZES, NotSized, evaluate
+from bugs_graph.frontend.evaluate import SIZES, evaluate
 from bugs_graph.frontend.frames import Frame, by_length
 from bugs_graph.frontend.names import Relation, Use, names_in, relations, variables_read
 from bugs_graph.frontend.scope import Scope
 from bugs_graph.frontend.shaped import describe_shape, reshaped, squeezed
 from bugs_graph.frontend.stochastic import distribution_of, relate
 from bugs_graph.frontend.targets import Claim, Frames, claim_variable, sized_variable
+from bugs_graph.frontend.variables import NotSized
 from bugs_graph.links import Links
 from bugs_graph.pieces import Definition
 from bugs_graph.rows import ordered_components

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from bugs_lang import BugsError, suggest
+from bugs_lang import BugsError
 from bugs_lang.syntax import Call, Expression, Name, Number, Range
 
 from bugs_graph.expr import ZERO, Expr, apply, const, map_leaves, pick, take
@@ -11,18 +11,22 @@ from bugs_graph.frontend.calls import apply_function, check_count, reads_arrays
 from bugs_graph.frontend.checking import CHECKING, check_node
 from bugs_graph.frontend.frames import MAX_ELEMENTS, Frame, Ragged, by_length, check_size
 from bugs_graph.frontend.names import names_in
-from bugs_graph.frontend.scope import Doubt, Scope
+from bugs_graph.frontend.scope import Scope
 from bugs_graph.frontend.shaped import ShapeError, Value, describe_shape, fixed, reshaped, with_rank
+from bugs_graph.frontend.variables import (
+    NotSized,
+    find_variable,
+    fitted_shape,
+    may_leave,
+    not_sized,
+    offsets_of,
+    undefined_element,
+)
 from bugs_graph.links import MAX_LINKS, too_many_links
-from bugs_graph.ranges import Interval
 from bugs_graph.rows import equal_rows
 from bugs_graph.store import UNDEFINED, Variable
 
 SIZES = ("length", "dim")
-
-
-class NotSized(BugsError):
-    """A size or a fixed value was needed before it was known. Another order of the statements may succeed."""
 
 
 def evaluate(scope: Scope, node: Expression, frame: Frame) -> Value:
@@ -105,60 +109,6 @@ def element_text(scope: Scope, node: Expression, frame: Frame, row: int) -> str:
     return " ".join(node.span.text.split())
 
 
-def _not_sized(node: Name) -> NotSized:
-    return NotSized(
-        f"'{node.name}' is needed to work out its own size or indices",
-        node.span,
-        "loop limits, and indices on the left of a relation, must follow from the data",
-    )
-
-
-def find_variable(scope: Scope, node: Name) -> Variable:
-    name = node.name
-    if name in scope.store.variables:
-        return scope.store.variables[name]
-    if name in scope.defined_names:
-        raise _not_sized(node)
-    if name in scope.data.unreadable:
-        raise scope.data.unreadable[name]
-    if name not in scope.data.values:
-        hint = suggest(name, [*scope.defined_names, *scope.data.values])
-        raise BugsError(
-            f"'{name}' is not defined in the model, and is not in the data",
-            node.span,
-            hint or "give it in a data file, or define it with '<-' or '~'",
-        )
-    data = scope.data.values[name]
-    scope.store.variables[name] = Variable(name, data.shape, data=data, given_at=str(scope.data.spans[name]))
-    return scope.store.variables[name]
-
-
-def fitted_shape(node: Name, variable: Variable) -> tuple[int, ...]:
-    """The variable's shape as this use sees it. A single number may be given an index, and `x[]` is all."""
-    if node.indices is None or len(node.indices) == len(variable.shape) or node.indices == (None,):
-        return variable.shape
-    long = tuple(extent for extent in variable.shape if extent != 1)
-    if not long or len(long) == len(node.indices):
-        return long or (1,) * len(node.indices)
-    where = f" (see {variable.given_at})" if variable.given_at else ""
-    raise BugsError(
-        f"'{node.name}' is {describe_shape(variable.shape)}{where}, "
-        f"but has {len(node.indices)} {'index' if len(node.indices) == 1 else 'indices'} here",
-        node.span,
-        "give it one index for each dimension; a matrix in the data needs its .Dim",
-    )
-
-
-def offsets_of(indices: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-    """Row-major offsets, from zero-based indices with an axis for rows and perhaps one for a range."""
-    offsets, stride = np.zeros(1, np.int64), math.prod(shape)
-    for index, extent in zip(indices, shape, strict=True):
-        stride //= max(extent, 1)
-        steps = (index * stride).reshape(len(index), *[1] * (offsets.ndim - 1), *index.shape[1:])
-        offsets = (offsets[..., None] if index.ndim > 1 else offsets) + steps
-    return offsets
-
-
 def checked_index(
     scope: Scope, numbers: np.ndarray, index: Expression, frame: Frame, name: str, extent: float
 ) -> np.ndarray:
@@ -169,17 +119,6 @@ def checked_index(
         rule = f"lie between 1 and {extent}" if extent < math.inf else "be 1 or more"
         raise _bad_number(scope, index, frame, numbers, bad, f"this index of '{name}' must {rule}")
     return numbers.astype(np.int64) - 1
-
-
-def _may_leave(value: Expr, index: Expression, name: str, extent: int) -> Doubt:
-    def arises(found: Interval) -> bool:
-        return found.whole and found.low > -math.inf and (found.low < 1 or found.high > extent)
-
-    text = (
-        f"this index of '{name}' may fall outside 1 to {extent}; "
-        "such values are impossible for the data, and give NaN in derived values"
-    )
-    return Doubt(value, arises, text, index.span)
 
 
 def _locate(scope: Scope, node: Name, frame: Frame) -> tuple[Variable, np.ndarray, Expr, np.ndarray]:
@@ -198,7 +137,7 @@ def _locate(scope: Scope, node: Name, frame: Frame) -> tuple[Variable, np.ndarra
         else:
             stride = math.prod(shape[axis + 1 :])
             indices.append(np.zeros(1, np.int64))
-            scope.doubts.append(_may_leave(value.expr, index, node.name, extent))
+            scope.doubts.append(may_leave(value.expr, index, node.name, extent))
             jump = jump + apply("position", with_rank(value, 0).expr, extent) * stride
             jumps = (jumps[:, None] + stride * np.arange(extent)).ravel()
     rows = max(map(len, indices), default=1)
@@ -220,7 +159,7 @@ def _name(scope: Scope, node: Name, frame: Frame) -> Value:
         return Value(pick(base, jump, jumps), offsets.shape[1:])
     early = node.name in scope.defined_names and node.name not in scope.claimed
     if early and variable.base < 0 and variable.data is None:
-        raise _not_sized(node)
+        raise not_sized(node)
     if variable.data is not None:
         numbers = variable.data.reshape(-1)[offsets]
         value, undefined = fixed(numbers), np.isnan(numbers)
@@ -229,25 +168,10 @@ def _name(scope: Scope, node: Name, frame: Frame) -> Value:
         undefined = scope.store.state[addresses] == UNDEFINED
     if undefined.any():
         if early:
-            raise _not_sized(node)
+            raise not_sized(node)
         first = np.unravel_index(undefined.argmax(), undefined.shape)
-        raise _undefined(node, variable, int(offsets[first]), frame.when(int(first[0])))
+        raise undefined_element(node, variable, int(offsets[first]), frame.when(int(first[0])))
     return value
-
-
-def _undefined(node: Name, variable: Variable, offset: int, when: str) -> BugsError:
-    label = variable.label(offset)
-    if variable.given_at:
-        return BugsError(
-            f"{label} is needed{when}{',' * bool(when)} but it is NA in the data ({variable.given_at})",
-            node.span,
-            "give it a value, leave that row out, or give it a distribution with '~' to have it estimated",
-        )
-    return BugsError(
-        f"{label} is needed{when}{',' * bool(when)} but nothing defines it",
-        node.span,
-        f"check the limits of the loops that define '{variable.name}'",
-    )
 
 
 def _call(scope: Scope, node: Call, frame: Frame) -> Value:

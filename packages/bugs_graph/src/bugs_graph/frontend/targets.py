@@ -8,20 +8,13 @@ import numpy as np
 from bugs_lang import BugsError
 from bugs_lang.syntax import Deterministic, If, Loop, Name, Range, Stochastic
 
-from bugs_graph.frontend.evaluate import (
-    checked_index,
-    evaluate,
-    fitted_shape,
-    known_numbers,
-    offsets_of,
-    range_limits,
-    whole_number,
-)
+from bugs_graph.frontend.evaluate import checked_index, evaluate, known_numbers, range_limits, whole_number
 from bugs_graph.frontend.frames import MAX_ELEMENTS, MAX_ROWS, Frame, by_length, check_size
 from bugs_graph.frontend.names import Relation
 from bugs_graph.frontend.scope import Scope
 from bugs_graph.frontend.shaped import describe_shape, squeezed, with_rank
 from bugs_graph.frontend.stochastic import distribution_of
+from bugs_graph.frontend.variables import fitted_shape, offsets_of
 from bugs_graph.rows import spans
 from bugs_graph.store import DERIVED, FIXED, RANDOM, UNDEFINED, Variable
 
