@@ -18,8 +18,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 
 
-def call(*words: object, folder: object = None) -> None:
-    status = subprocess.call([str(word) for word in words], cwd=folder and str(folder))
+def call(*words: object, folder: Path | None = None) -> None:
+    status = subprocess.call([str(word) for word in words], cwd=folder)
     if status:
         sys.exit(status)
 

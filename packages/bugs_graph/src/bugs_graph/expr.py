@@ -72,7 +72,7 @@ def _with_data(op: str, args: tuple[Expr, ...], data: np.ndarray) -> Expr:
     found = _interned.setdefault((op, args, data.shape, digest), made := Expr(op, args, data))
     if found is made or small or np.array_equal(found.data.reshape(-1).view(bits.dtype), bits):
         return found
-    return _interned.setdefault((op, args, data.shape, hashlib.blake2b(bits).digest()), made)
+    return _interned.setdefault((op, args, data.shape, hashlib.blake2b(bits.data).digest()), made)
 
 
 def _leaf(op: str, data: np.ndarray) -> Expr:

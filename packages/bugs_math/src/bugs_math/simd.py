@@ -16,7 +16,6 @@ from numba.extending import intrinsic
 
 WIDTH = 8
 DOUBLE, WORD = ir.DoubleType(), ir.IntType(64)
-VECTOR = ir.VectorType(DOUBLE, WIDTH)
 
 
 class _Value:
