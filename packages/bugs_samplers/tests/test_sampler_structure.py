@@ -177,3 +177,28 @@ def test_sorted_nodes_are_order_statistics_in_a_block():
     exact = np.sort(np.random.default_rng(0).normal(size=(50_000, 5)))
     assert plan_for(model, Options()).blocks
     assert compare(long_run(model, Options())[1], exact, model.labels).score < LIMIT
+
+
+def test_a_recursion_that_reads_two_steps_back_compiles_in_step_with_its_length():
+    text = """x[1] ~ dnorm(0, 1); x[2] ~ dnorm(0, 1)
+        for (t in 3:30) { e[t] ~ dnorm(0, 100); x[t] <- 2 * x[t - 1] - x[t - 2] + e[t] }
+        for (t in 1:30) { y[t] ~ dpois(exp(x[t])) }"""
+    model = compiled(text, ["x"], y=np.full(30, 3))
+    assert max(len(factor.terms) for factor in model.factors) < 100
+
+
+def test_ranks_tune_alike_when_one_of_them_holds_a_watched_node():
+    text = """mu ~ dnorm(0, 0.01); tau ~ dgamma(1, 1)
+        for (i in 1:200) { b[i] ~ dnorm(mu, tau); y[i] ~ dpois(exp(b[i])) }
+        p ~ dunif(0, 5); q ~ dunif(0, 5); r ~ dunif(0, 5)
+        k[1] ~ dpois(exp(p)); k[2] ~ dpois(exp(q)); k[3] ~ dpois(exp(r))"""
+    model = compiled(text, ["mu"], y=np.random.default_rng(0).poisson(3, 200), k=[7, 3, 12])
+    assert_same_on_ranks(model, burnin=400)
+
+
+def test_a_summed_family_that_nothing_reads_is_still_drawn():
+    text = """p[1] ~ dbeta(1, 1); p[2] ~ dbeta(1, 1); z[4] ~ dbern(0.5)
+        for (i in 1:3) { z[i] ~ dbern(0.5) }
+        for (i in 1:4) { y[i] ~ dbern(0.1 + 0.8 * z[i] * p[k[i]]) }"""
+    model = compiled(text, ["p"], k=[1, 2, 1, 3], p=[np.nan, np.nan, 0.5], y=[1, 0, 1, 1])
+    assert long_run(model, Options(), draws=10)[0]._sweep.periods.min() == 1

@@ -4,27 +4,37 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bugs_graph.expr import ONE, ZERO, Expr, apply, combine, const
+from bugs_graph.expr import ONE, ZERO, Expr, apply, combine, const, walk
+
+
+def _is_linear(node: Expr) -> bool:
+    return node.op in ("add", "sub", "neg") or (node.op == "mul" and any(x.op == "const" for x in node.args))
 
 
 def summands(expr: Expr) -> list[Expr]:
     """The terms of a sum, with constant multipliers carried inside.
 
     An infinite multiplier stays outside: `-inf * (1 - x)` is 0 at x = 1, and its two halves are not.
+    A sum that is reached by several paths, as in a recursion, is opened once.
     """
-    terms, stack = [], [(expr, ONE)]
-    while stack:
-        node, scale = stack.pop()
-        if node.op in ("add", "sub") and np.isfinite(scale.data).all():
-            stack += [(node.args[1], scale if node.op == "add" else -scale), (node.args[0], scale)]
-        elif node.op == "neg":
-            stack.append((node.args[0], -scale))
-        elif node.op == "mul" and "const" in (node.args[0].op, node.args[1].op):
-            number, other = node.args if node.args[0].op == "const" else node.args[::-1]
-            stack.append((other, scale * number))
-        elif (term := -node if scale.number == -1 else scale * node) is not ZERO:
-            terms.append(term)
-    return terms
+    terms: list[Expr] = []
+    scales: dict[Expr, list[Expr]] = {expr: [ONE]}
+    for node in reversed(walk([expr], lambda node: not _is_linear(node))):
+        closed = scales.pop(node, [])
+        if node.op in ("add", "sub"):
+            finite = [scale for scale in closed if np.isfinite(scale.data).all()]
+            closed = [scale for scale in closed if scale not in finite]
+            if finite:
+                scale = combine("add", finite)
+                scales.setdefault(node.args[0], []).append(scale)
+                scales.setdefault(node.args[1], []).append(scale if node.op == "add" else -scale)
+        elif _is_linear(node):
+            number, other = (const(-1), *node.args) if node.op == "neg" else node.args
+            number, other = (number, other) if number.op == "const" else (other, number)
+            scales.setdefault(other, []).extend(scale * number for scale in closed)
+            continue
+        terms += [-node if scale.number == -1 else scale * node for scale in closed]
+    return [term for term in reversed(terms) if term is not ZERO]
 
 
 def multiplicands(expr: Expr) -> tuple[Expr, list[Expr]]:

@@ -64,7 +64,12 @@ class Chain:
         shown = derived.copy()  # the vertices that the monitors read
         shown[links.writers(model.monitored)] = True
         self._unseen = [not shown[links.writer[c.conditional.members]].any() for c in plan.choices]
-        needs = [len(plan.blocks) > 1] * len(plan.blocks) + [site.needs_gathering for site in sites]
+        # Every rank must trace the same values of the watched members, or they would tune differently.
+        traced = [family.members for block in plan.blocks for family in block.watched]
+        private = home.holder is not None and any((home.holder[members] >= 0).any() for members in traced)
+        needs = [len(plan.blocks) > 1 or private] * len(plan.blocks) + [
+            site.needs_gathering for site in sites
+        ]
         needs.append(home.holder is None or shown[links.writers(np.flatnonzero(home.holder >= 0))].any())
         self._sweep = Sweep(
             owes=np.array([block.sent.address for block in self._blocks] + [0] * len(sites), np.int64),
@@ -114,7 +119,7 @@ class Chain:
     def _set_periods(self, periods: np.ndarray) -> None:
         """A family that is summed out is drawn only when a step or a monitor will read it."""
         for number, readers in self._plan.readers_of_summed.items():
-            periods[number] = np.gcd.reduce(periods[readers]) if self._unseen[number] else 1
+            periods[number] = max(np.gcd.reduce(periods[readers]), 1) if self._unseen[number] else 1
         self._sweep.periods[len(self._blocks) :] = periods
 
     @property
