@@ -13,7 +13,10 @@ import numpy as np
 import pytest
 
 SEEDS = Path(__file__).parents[1] / "examples" / "seeds"
-PATIENCE = 900  # seconds; a guard against hangs, long enough for a cold cache
+PATIENCE = 300  # seconds; a guard against hangs, long enough for a cold cache
+
+# A shell starts background jobs with Ctrl-C ignored, and the runs that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class Job:
