@@ -160,6 +160,7 @@ def test_values_are_those_of_the_last_sweep(reference):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 def test_a_fit_can_go_on_after_ctrl_c(reference):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     with groups() as fit:
         sent = []
         with pytest.raises(KeyboardInterrupt):
