@@ -21,6 +21,7 @@ from bugs_graph.model import Model, Origin
 from bugs_graph.monitors import default_requests, requested_name, resolve
 from bugs_graph.simplify import NodeRanges, simplified
 from bugs_graph.store import KEY, UNDEFINED, Variable
+from bugs_graph.tables import tabulated
 from bugs_graph.tape import padded
 from bugs_graph.tape_kernels import run_routine
 
@@ -45,6 +46,7 @@ def build_model(
     ranges = NodeRanges(store, scope.definitions, factors)
     scope.factors = [simplified(ranges, factor) for factor in factors]
     notices += scope.warnings(ranges)
+    scope.factors = [tabulated(store, factor) for factor in scope.factors]
     requests = default_requests(store) if monitors is None else list(monitors)
     for name in map(requested_name, requests):
         if name in data.values and name not in store.variables:
