@@ -21,6 +21,7 @@ from bugs_samplers.team import alone
 
 _SHORTEST_WINDOW, _SHORTEST_TRACE = 10, 25
 _MOST_SAMPLES = 16  # of the curvature, in a window
+_CHEAP_NS, _LONG_BURNIN = 20_000, 3000  # where the members' own samplers can start alone
 _SLOW = 0.6  # the autocorrelation from which a hyperparameter is worth moving with the block
 _STALLED = 0.8  # and from which a member's own sampler gets more time
 
@@ -54,7 +55,10 @@ class BlockSampler:
         for begin, end in pairwise([0, *self._ends] if height else ()):
             count = int(np.clip(2 * (end - begin) // (height + 1), 1, _MOST_SAMPLES))
             self._sampled |= {end - k * (end - begin) // count for k in range(count)}
-        self._events = sorted({*self._ends, *self._sampled}, reverse=True)
+        # From a wild start, joint moves can scatter a chain over a plateau before it has found the data.
+        patient = not block.exact and block.pass_cost < _CHEAP_NS and home.clock.burnin >= _LONG_BURNIN
+        first = home.clock.burnin // 8 if patient else 0
+        self._events = sorted((k for k in {*self._ends, *self._sampled} if k >= first), reverse=True)
         self._healthy = np.zeros(1, bool)
         self._slow = np.zeros(self.state.hyper.watched.size, bool)
 
