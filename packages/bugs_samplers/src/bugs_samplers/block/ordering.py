@@ -71,6 +71,8 @@ class _Graph:
         gone, first = chosen[a] | chosen[b], chosen[a]
         pivots, others = np.where(first, a, b)[gone], np.where(first, b, a)[gone]
         pattern = np.bincount(pivots, np.sqrt(self.shuffled[others] + 2.0) * 2**20 // 1, size)
+        if 4 * len(distinct(pattern[variables])) > len(variables):
+            pattern[:] = 0  # few columns are alike, so the order in memory matters more
         variables = variables[np.lexsort((pattern[variables], degree[variables]))]  # like columns form runs
         self.work += float((degree[variables] * (degree[variables] + 3.0)).sum()) / 2
         if self.work > most_work or len(self.order) == _MOST_ROUNDS:
