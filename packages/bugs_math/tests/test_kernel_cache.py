@@ -2,12 +2,13 @@
 
 import importlib
 import os
+import subprocess
 import sys
 import tempfile
 
 import pytest
 from bugs_math import cache, sources
-from bugs_math.jit import on_first_compile
+from bugs_math.jit import kernel, on_first_compile
 
 KERNEL = "{}\nfrom bugs_math.jit import kernel\n@kernel\ndef number() -> int:\n    return {}\n"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")
@@ -47,6 +48,68 @@ def test_a_kernel_is_cached_until_its_helper_is_edited(plugin):
     assert run_afresh() == (2, True)
 
 
+def in_new_process(plugin):
+    """What the kernel prints and returns, and whether Numba was imported."""
+    code = "import sys, myplug.main; print(myplug.main.number(), 'numba' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], cwd=plugin.parent, capture_output=True, text=True)
+    assert done.returncode == 0 and not done.stderr, done.stderr
+    return done.stdout.split()
+
+
+def test_a_cached_kernel_runs_without_numba(plugin):
+    imports = "import math\nfrom bugs_math.streams import open_stream, uniform"
+    body = "int(math.exp(math.lgamma(5 + 1e-9 * uniform(open_stream(1.0), 0))))"  # lgamma is Numba's own
+    (plugin / "main.py").write_text(KERNEL.format(imports, body))
+    assert run_afresh() == (24, True)
+    assert in_new_process(plugin) == ["24", "False"]
+
+
+@pytest.mark.parametrize(
+    ("imports", "body", "output"),
+    [
+        (
+            "from bugs_math.jit import helper\n@helper\ndef say():\n    print(7)\n    return 1",
+            "say()",
+            ["7", "1"],
+        ),
+        (
+            "import ctypes\nabsolute = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)(abs)",
+            "absolute(-3)",
+            ["3"],
+        ),
+    ],
+)
+def test_code_that_points_into_its_process_is_not_passed_on(plugin, imports, body, output):
+    (plugin / "main.py").write_text(KERNEL.format(imports, body))
+    run_afresh()
+    assert in_new_process(plugin) == [*output, "True"]
+
+
+def test_plain_numba_code_can_use_the_helpers_and_pointer_types(plugin):
+    imports = """
+from bugs_math.streams import open_stream, uniform
+from bugs_math.structs import Streams
+import numba, numpy
+
+@numba.njit(numba.int64(Streams), _nrt=True)
+def count(streams):
+    return (numpy.ones(5) > uniform(streams, 0)).sum()
+"""
+    (plugin / "main.py").write_text(KERNEL.format(imports, "count(open_stream(1.0))"))
+    assert run_afresh() == (5, True)
+    assert in_new_process(plugin) == ["5", "True"]
+
+
+def test_kernels_of_one_factory_are_told_apart_by_their_numbers(plugin):
+    def constant(value):
+        def number() -> int:
+            return value
+
+        return kernel(number)
+
+    assert [constant(value)() for value in (1, 2)] == [1, 2]
+
+
 @pytest.mark.parametrize(
     ("statement", "edited"),
     [
@@ -73,10 +136,9 @@ def test_every_form_of_import_is_followed(plugin, statement, edited):
     assert digests[0] == digests[1] != digests[2]
 
 
-@pytest.mark.parametrize("ending", ["nbi", "nbc", "seal"])
-def test_a_damaged_file_is_compiled_again(plugin, ending):
+def test_a_damaged_file_is_compiled_again(plugin):
     run_afresh()
-    [path] = (plugin.parent / "cache").rglob(f"*.{ending}")
+    [path] = (path for path in (plugin.parent / "cache" / "objects").iterdir() if not path.suffix)
     for spoil in (lambda b: b"", lambda b: b[: len(b) // 2] + bytes(4) + b[len(b) // 2 + 4 :].swapcase()):
         path.write_bytes(spoil(path.read_bytes()))
         assert [run_afresh(), run_afresh()] == [(1, True), (1, False)]

@@ -7,7 +7,7 @@ import bugs_math.operations
 import numpy as np
 import pytest
 from bugs_math.functions import FUNCTIONS, LINKS
-from bugs_math.jit import addresses, specialise
+from bugs_math.jit import addresses
 from bugs_math.operation import OPERATIONS, simd_operation
 from bugs_math.terms import Term, symbol
 from numpy.testing import assert_allclose, assert_array_equal
@@ -145,11 +145,8 @@ def test_misuse_is_refused():
         OPERATIONS["add"].evaluate(1.0)
 
 
-def optimised_code(name, cache, monkeypatch):
-    """A kernel that is read from the cache has no code to show, so this compiles a copy."""
-    monkeypatch.setenv("PARABUGS_CACHE", str(cache))
-    kernel = OPERATIONS[name].kernel
-    return specialise(kernel.function, name, kernel.module)._compiled.inspect_llvm()
+def optimised_code(name):
+    return OPERATIONS[name].kernel._compiled.inspect_llvm()
 
 
 def scalar_work(code):
@@ -157,13 +154,13 @@ def scalar_work(code):
 
 
 @pytest.mark.parametrize("name", ["exp", "log", "ilogit", "binomial_logit", "muladd", "lgamma", "log_phi"])
-def test_hot_kernels_are_vector_code_without_fast_math(name, tmp_path, monkeypatch):
-    code = optimised_code(name, tmp_path, monkeypatch)
+def test_hot_kernels_are_vector_code_without_fast_math(name):
+    code = optimised_code(name)
     assert "@llvm.fmuladd.v8f64" in code
     assert not scalar_work(code)
     assert not re.search(r"@llvm\.(exp|log|pow)", code)  # these become library calls, a lane at a time
     assert not re.search(r"= (f\w+|(tail )?call) (fast|nnan|ninf|reassoc)", code)
 
 
-def test_scalar_code_is_recognised(tmp_path, monkeypatch):
-    assert scalar_work(optimised_code("tan", tmp_path, monkeypatch))
+def test_scalar_code_is_recognised():
+    assert scalar_work(optimised_code("tan"))

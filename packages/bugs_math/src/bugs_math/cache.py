@@ -1,25 +1,18 @@
-"""Where compiled kernels are kept, and when they go stale.
+"""Where compiled code is kept.
 
-Numba checks only the file that defines a function, so a kernel would outlive a change to anything that
-it calls. Each module therefore gets a folder named after its own source and the sources that it imports.
-Nor does Numba check the code that it loads, so each kernel's files are sealed with a checksum.
+A file holds object code and its checksum, and is named after all that the code depends on.
 """
 
 import contextlib
 import errno
 import hashlib
 import os
-import shutil
 import stat
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
-
-import numba
-
-from bugs_math.sources import digest
 
 _SEAL_BYTES = 4
 _notices: dict[str, str] = {}  # by the folder that could not be used
@@ -41,13 +34,6 @@ def cache_root() -> Path | None:
     return _in_usable_root(probe)  # type: ignore[no-any-return]
 
 
-def cached(module: str, name: str, compile_kernel: Callable[[bool], Any]) -> Any:
-    """The result of `compile_kernel(cache)`, a Numba `cfunc`, with Numba pointed at the kernel's folder."""
-    stamp = hashlib.sha256(numba.__version__.encode() + digest(module)).hexdigest()[:12]
-    kept = _in_usable_root(lambda root: _compile_in(root / f"{module}-{stamp}" / name, compile_kernel))
-    return compile_kernel(False) if kept is None else kept
-
-
 def cached_object(key: bytes, compile_object: Callable[[], bytes]) -> bytes:
     """The result of `compile_object()`, which is machine code. `key` must hold all that it depends on."""
     name = hashlib.sha256(key).hexdigest()[:32]
@@ -56,14 +42,20 @@ def cached_object(key: bytes, compile_object: Callable[[], bytes]) -> bytes:
 
 
 def _object_at(path: Path, compile_object: Callable[[], bytes]) -> bytes:
-    """The file holds the code and then its checksum."""
+    if code := _unsealed(path):
+        return code
     path.parent.mkdir(parents=True, exist_ok=True)
     with _locked(path.with_suffix(".lock")):
-        sealed = path.read_bytes() if path.is_file() else b""
-        code = sealed[:-_SEAL_BYTES]
-        if not code or sealed != _sealed(code):
+        if not (code := _unsealed(path)):  # the process that held the lock may have written it
             path.write_bytes(_sealed(code := compile_object()))
     return code
+
+
+def _unsealed(path: Path) -> bytes:
+    """Empty if the file is missing, damaged or half written."""
+    sealed = path.read_bytes() if path.is_file() else b""
+    code = sealed[:-_SEAL_BYTES]
+    return code if sealed == _sealed(code) else b""
 
 
 def _sealed(code: bytes) -> bytes:
@@ -101,34 +93,6 @@ def _fallback() -> Path:
     ):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     return folder
-
-
-def _compile_in(folder: Path, compile_kernel: Callable[[bool], Any]) -> Any:
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    seal = folder.with_suffix(".seal")
-    with _locked(folder.with_suffix(".lock")):
-        if not (seal.is_file() and seal.read_bytes() == _checksum(folder)) and folder.exists():
-            shutil.rmtree(folder)
-        folder.mkdir(exist_ok=True)
-        config: Any = numba.config
-        before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-        try:
-            compiled = compile_kernel(True)
-        finally:
-            config.CACHE_DIR = before
-        if not compiled.cache_hits:
-            seal.write_bytes(_checksum(folder))
-    return compiled
-
-
-def _checksum(folder: Path) -> bytes:
-    checksum = 0
-    for place, _, names in sorted(os.walk(folder)):
-        if not os.access(place, os.W_OK):  # Numba would turn to __pycache__, which knows no stamp
-            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-        for name in sorted(names):
-            checksum = zlib.crc32(name.encode() + Path(place, name).read_bytes(), checksum)
-    return b"%08x" % checksum
 
 
 @contextlib.contextmanager

@@ -9,26 +9,37 @@ from collections.abc import Callable, Iterator
 from types import FunctionType
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core import event, types
 
-from bugs_math.cache import cached
-from bugs_math.structs import address_of, numba_type
+from bugs_math.cache import cached_object
+from bugs_math.deferred import Deferred
+from bugs_math.kernel_keys import kernel_key
+from bugs_math.portable import load_portable, portable_form
+from bugs_math.structs import address_of, layout, numba_type
 
 # Division by zero gives infinity, and nothing is reference counted: helpers cannot allocate.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_listeners: list[Callable[[], None]] = []  # each is called before a kernel is compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """A function for kernels to call. It is compiled into each of them, and cannot be called from Python."""
-    return numba.njit(function, **_HELPER_OPTIONS)
+    return _deferred_helper(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is always inlined, as the body of a SIMD loop must be."""
-    return numba.njit(function, forceinline=True, **_HELPER_OPTIONS)
+    return _deferred_helper(function, forceinline=True)
+
+
+def _deferred_helper(function: Callable[..., Any], **options: Any) -> Any:
+    def make() -> Any:
+        import numba
+
+        return numba.njit(function, **options, **_HELPER_OPTIONS)
+
+    return functools.update_wrapper(Deferred(make, py_func=function), function)
 
 
 class Kernel:
@@ -53,15 +64,20 @@ class Kernel:
 
     @functools.cached_property
     def _compiled(self) -> Any:
+        """Numba's `cfunc`."""
+        for listener in tuple(_listeners):
+            listener()
+        import numba
+
+        parameters, result = self._annotations
+        signature = (numba_type(result) if result else numba.void)(*map(numba_type, parameters))
+        self.function.__qualname__ = self.name
+        return numba.cfunc(signature, **_OPTIONS)(self.function)
+
+    @functools.cached_property
+    def address(self) -> int:
         try:
-            parameters, result = self._annotations
-            signature = (numba_type(result) if result else types.void)(*map(numba_type, parameters))
-            self.function.__qualname__ = self.name
-            return cached(
-                self.module,
-                self.name,
-                lambda cache: numba.cfunc(signature, cache=cache, **_OPTIONS)(self.function),
-            )
+            return self._address_in_cache() or int(self._compiled.address)
         except Exception as error:
             code = self.function.__code__
             error.add_note(
@@ -69,9 +85,15 @@ class Kernel:
             )
             raise
 
-    @property
-    def address(self) -> int:
-        return int(self._compiled.address)
+    def _address_in_cache(self) -> int | None:
+        """None if the kernel cannot pass from one process to another."""
+        parameters, result = self._annotations
+        signature = [layout(kind) for kind in (result, *parameters)]
+        key = kernel_key(self.function, self.name, self.module, signature)
+        if not (key and (kept := cached_object(key, lambda: portable_form(self._compiled)))):
+            return None
+        self._code, address = load_portable(kept)
+        return address
 
     @functools.cached_property
     def _callable(self) -> Any:
@@ -102,20 +124,11 @@ def specialise(template: Callable[..., Any], name: str, module: str, **helpers: 
 @contextlib.contextmanager
 def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
     """Call `notify` once if a kernel is missing from the cache and has to be compiled."""
-
-    class Listener(event.Listener):
-        told = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.told:
-                self.told = True
-                notify()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:run_pass", Listener()):
+    _listeners.append(once := functools.cache(notify))
+    try:
         yield
+    finally:
+        _listeners.remove(once)
 
 
 def addresses(*arrays: np.ndarray) -> np.ndarray:

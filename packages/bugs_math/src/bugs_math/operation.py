@@ -14,9 +14,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba.core import types
-from numba.extending import intrinsic
 
+from bugs_math.deferred import intrinsic
 from bugs_math.jit import Kernel, addresses, helper, kernel, specialise
 from bugs_math.simd import DOUBLE, WIDTH, WORD, vector_loop
 from bugs_math.structs import Floats, Ints, as_floats, call, shifted
@@ -153,8 +152,13 @@ def _row_reader(arity: int) -> Any:
         values = [code.load(code.gep(code.inttoptr(s, DOUBLE.as_pointer()), [row])) for s in starts]
         return context.make_tuple(code, signature.return_type, values)
 
-    result = types.UniTuple(types.float64, arity)
-    return intrinsic(lambda _, slots, row: (result(slots, types.int64), generate))
+    @intrinsic
+    def read_row(_: Any, slots: Any, row: Any) -> Any:
+        from numba.core import types
+
+        return types.UniTuple(types.float64, arity)(slots, types.int64), generate
+
+    return read_row
 
 
 def _register(registry: dict[str, Any], operation: Operation | ArrayOperation) -> Any:

@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
+
+from bugs_math.deferred import intrinsic
 
 WIDTH = 8
 DOUBLE, WORD = ir.DoubleType(), ir.IntType(64)
@@ -99,8 +99,8 @@ Operand = Lanes | float
 def _llvm(name: str, *arguments: Operand) -> Lanes:
     first = next(argument for argument in arguments if isinstance(argument, Lanes))
     builder, kind = first.builder, first.value.type
-    signature = ir.FunctionType(kind, [kind] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{kind.count}f64")
+    signature, name = ir.FunctionType(kind, [kind] * len(arguments)), f"llvm.{name}.v{kind.count}f64"
+    function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
     return Lanes(builder, builder.call(function, [first.operand(argument) for argument in arguments]))
 
 
@@ -194,6 +194,8 @@ def vector_loop(body: Callable[..., Lanes], arity: int, interleave: int = 1) -> 
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        from numba.core import cgutils
+
         count, slots = arguments
         addresses = [builder.load(builder.gep(slots, [WORD(slot)])) for slot in range(arity + 1)]
         starts = [builder.inttoptr(address, DOUBLE.as_pointer()) for address in addresses]
@@ -207,7 +209,13 @@ def vector_loop(body: Callable[..., Lanes], arity: int, interleave: int = 1) -> 
             first = end
         return context.get_dummy_value()
 
-    return intrinsic(lambda _, count, slots: (types.void(count, slots), generate))
+    @intrinsic
+    def loop(_: Any, count: Any, slots: Any) -> Any:
+        from numba.core import types
+
+        return types.void(count, slots), generate
+
+    return loop
 
 
 def one_lane(body: Callable[[Lanes], Lanes]) -> Any:
@@ -217,4 +225,10 @@ def one_lane(body: Callable[[Lanes], Lanes]) -> Any:
         lane = Lanes(builder, builder.bitcast(arguments[0], ir.VectorType(DOUBLE, 1)))
         return builder.bitcast(body(lane).value, DOUBLE)
 
-    return intrinsic(lambda _, x: (types.float64(types.float64), generate))
+    @intrinsic
+    def of_float(_: Any, x: Any) -> Any:
+        from numba.core import types
+
+        return types.float64(types.float64), generate
+
+    return of_float

@@ -15,6 +15,7 @@ _COMMENT = re.compile(r"#.*")
 _LIBRARIES = sys.stdlib_module_names | {"llvmlite", "numba", "numpy", "scipy"}
 
 
+@functools.cache
 def digest(module: str) -> bytes:
     reached, waiting = set(), [module]
     while waiting:
@@ -24,8 +25,13 @@ def digest(module: str) -> bytes:
     return hashlib.sha256(b"".join(_read(name)[0] for name in sorted(reached))).digest()
 
 
+def source_file(module: str) -> str | None:
+    return _find(module)[0]
+
+
 def forget() -> None:
     """Read the files again when next asked."""
+    digest.cache_clear()
     _read.cache_clear()
     _find.cache_clear()
 

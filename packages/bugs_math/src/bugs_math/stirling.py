@@ -9,9 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
 
+from bugs_math.deferred import intrinsic
 from bugs_math.elementary import NEAR_ONE, log, log1p, small_log1pmx
 from bugs_math.gamma_lanes import LARGE, digamma, digamma_excess, lgamma, stirling_error
 from bugs_math.simd import DOUBLE, Lanes, Operand, at_least, at_most, exact_fma, fma, patch, select
@@ -59,8 +58,14 @@ def of_floats(body: Callable[..., Lanes]) -> Any:
     """`body` as an intrinsic for scalar kernels, which takes a tuple of floats."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        floats = cgutils.unpack_tuple(builder, arguments[0])
+        floats = (builder.extract_value(arguments[0], k) for k in range(len(signature.args[0])))
         lanes = (Lanes(builder, builder.bitcast(x, ir.VectorType(DOUBLE, 1))) for x in floats)
         return builder.bitcast(body(*lanes).value, DOUBLE)
 
-    return intrinsic(lambda _, floats: (types.float64(types.UniTuple(types.float64, len(floats))), generate))
+    @intrinsic
+    def of_tuple(_: Any, floats: Any) -> Any:
+        from numba.core import types
+
+        return types.float64(types.UniTuple(types.float64, len(floats))), generate
+
+    return of_tuple

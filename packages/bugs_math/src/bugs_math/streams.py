@@ -9,8 +9,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import float64, int64, uint64
-from numba.core import cgutils, types
+from numpy import float64, int64, uint64
 
 from bugs_math.jit import helper, inlined
 from bugs_math.operation import scalar_operation
@@ -56,6 +55,7 @@ def as_key(state: Any) -> float:
 @intrinsic
 def open_stream(_: Any, key: Any) -> Any:
     """`open_stream(key)`: one stream, at index 0, on the caller's stack. It must not be returned."""
+    from numba.core import cgutils, types
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         word = context.get_value_type(types.uint64)

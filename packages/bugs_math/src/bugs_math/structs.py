@@ -4,59 +4,43 @@ Passing Numba arrays or tuples of them costs reference counts and copies on ever
 slowly. A struct is one pointer. Pointers carry no length, so kernels get their sizes as fields.
 """
 
+import functools
 import inspect
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
-from llvmlite import ir
-from numba import extending
-from numba.core import cgutils, types
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
+
+from bugs_math.deferred import Pointer, intrinsic
 
 if TYPE_CHECKING:
     Floats: TypeAlias = Any
     Ints: TypeAlias = Any
     Indices: TypeAlias = Any
     Streams: TypeAlias = Any
+    Bytes: TypeAlias = Any
 else:
-    Floats = types.CPointer(types.float64)
-    Ints = types.CPointer(types.int64)
-    Indices = types.CPointer(types.int32)
-    Streams = types.CPointer(types.uint64)
-
-# Numba's annotations give an intrinsic the signature of its definition, which is not how it is called.
-intrinsic: Any = extending.intrinsic
+    Floats = Pointer(np.float64)
+    Ints = Pointer(np.int64)
+    Indices = Pointer(np.int32)
+    Streams = Pointer(np.uint64)
+    Bytes = Pointer(np.int8)
 
 
-class _StructType(types.Type):
-    def __init__(self, name: str, fields: tuple[tuple[str, Any], ...]) -> None:
-        self.fields = fields
-        super().__init__(name)
+class _NumbaType:
+    """A class attribute that imports Numba only when it is read."""
 
-    @property
-    def key(self) -> Any:
-        return self.name, self.fields
-
-
-register_model(_StructType)(models.OpaqueModel)
+    def __get__(self, _: Any, struct: Any) -> Any:
+        if struct is Struct:
+            raise AttributeError("numba_type")
+        return _struct_type(struct)
 
 
-@infer_getattr
-class _FieldTypes(AttributeTemplate):
-    key = _StructType
+@functools.cache
+def _struct_type(struct: Any) -> Any:
+    from bugs_math.struct_types import StructType
 
-    def generic_resolve(self, struct: _StructType, name: str) -> Any:  # type: ignore[override]
-        return dict(struct.fields).get(name)
-
-
-@lower_getattr_generic(_StructType)
-def _load_field(context: Any, builder: Any, struct: _StructType, value: Any, name: str) -> Any:
-    offset = 8 * [field for field, _ in struct.fields].index(name)
-    kind = context.get_value_type(dict(struct.fields)[name])
-    field = builder.load(cgutils.pointer_add(builder, value, offset, kind.as_pointer()))
-    field.set_metadata("invariant.load", builder.module.add_metadata([]))  # lets loops keep it in a register
-    return field
+    fields = tuple((name, numba_type(kind)) for name, kind in struct._kinds.items())
+    return StructType(f"{struct.__module__}.{struct.__qualname__}", fields)
 
 
 class Struct:
@@ -66,13 +50,11 @@ class Struct:
     whatever changes lives in an array. `None` stands for a null pointer.
     """
 
-    numba_type: ClassVar[_StructType]
+    numba_type: ClassVar[Any] = _NumbaType()
     _kinds: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
         cls._kinds = inspect.get_annotations(cls, eval_str=True)
-        fields = tuple((name, numba_type(kind)) for name, kind in cls._kinds.items())
-        cls.numba_type = _StructType(f"{cls.__module__}.{cls.__qualname__}", fields)
 
     def __init__(self, **fields: Any) -> None:
         if fields.keys() != self._kinds.keys():
@@ -98,11 +80,23 @@ class Struct:
 
 
 def numba_type(kind: Any) -> Any:
+    from numba.core import types
+
     if kind is int or kind is float:
         return types.int64 if kind is int else types.float64
     if getattr(kind, "__origin__", None) is list:
         return types.CPointer(numba_type(kind.__args__[0]))
     return getattr(kind, "numba_type", kind)
+
+
+@functools.cache
+def layout(kind: Any) -> str:
+    """All that compiled code can depend on in a kind of argument."""
+    if getattr(kind, "__origin__", None) is list:
+        return f"[{layout(kind.__args__[0])}]"
+    if isinstance(kind, type) and issubclass(kind, Struct):
+        return "{" + ", ".join(f"{name}: {layout(field)}" for name, field in kind._kinds.items()) + "}"
+    return repr(kind)
 
 
 def address_of(kind: Any, value: Any) -> int:
@@ -111,23 +105,29 @@ def address_of(kind: Any, value: Any) -> int:
         return 0
     if isinstance(kind, type) and isinstance(value, Struct) and isinstance(value, kind):
         return value.address
-    if isinstance(value, np.ndarray) and value.flags.c_contiguous and value.dtype.name == kind.dtype.name:
+    if isinstance(value, np.ndarray) and value.flags.c_contiguous and value.dtype == _element_type(kind.name):
         return int(value.ctypes.data)
     raise TypeError(
         f"expected {kind}, got {getattr(value, 'dtype', type(value))} (arrays must be contiguous)"
     )
 
 
+@functools.cache
+def _element_type(pointer: str) -> np.dtype:
+    return np.dtype(pointer.removesuffix("*"))
+
+
 def caster(kind: Any) -> Any:
     """An intrinsic that reads an integer address as a pointer or struct of this kind."""
-    target = numba_type(kind)
 
     @intrinsic
     def cast(_: Any, address: Any) -> Any:
+        target = numba_type(kind)
+
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.inttoptr(arguments[0], context.get_value_type(target))
 
-        return target(types.int64), generate
+        return target(numba_type(int)), generate
 
     return cast
 
@@ -142,12 +142,17 @@ def shifted(_: Any, pointer: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.gep(arguments[0], [arguments[1]])
 
-    return pointer(pointer, types.int64), generate
+    return pointer(pointer, numba_type(int)), generate
 
 
-def _caller(result: Any) -> Any:
+def _caller(result_type: str) -> Any:
     @intrinsic
     def call_address(_: Any, address: Any, *arguments: Any) -> Any:
+        from llvmlite import ir
+        from numba.core import cgutils, types
+
+        result = getattr(types, result_type)
+
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             passed = cgutils.unpack_tuple(builder, values[1])
             returned = ir.VoidType() if result is types.void else context.get_value_type(result)
@@ -161,5 +166,5 @@ def _caller(result: Any) -> Any:
 
 
 # call(address, *arguments) runs the C function there. The arguments must have its exact types.
-call = _caller(types.void)
-call_for_status = _caller(types.int32)
+call = _caller("void")
+call_for_status = _caller("int32")

@@ -59,9 +59,9 @@ def _cores() -> str:
 
 
 def _simd() -> str:
-    from numba.core.codegen import get_host_cpu_features
+    from bugs_math.linking import processor
 
-    features = get_host_cpu_features().split(",")
+    features = processor()[2].split(",")
     return next((name for flag, name in _SIMD.items() if f"+{flag}" in features), "not reported")
 
 
@@ -70,7 +70,8 @@ def _cache() -> str:
 
     if not (root := cache_root()):
         return "none can be written, so every run compiles; set PARABUGS_CACHE"
-    return f"{root} ({plural(sum(1 for _ in root.rglob('*.nbc')), 'compiled kernel')})"
+    count = sum(not path.suffix for path in root.glob("objects/*"))
+    return f"{root} ({plural(count, 'compiled kernel')})"
 
 
 def _library() -> str:

@@ -11,7 +11,6 @@ from types import CodeType
 from typing import Any
 
 from bugs_graph import BugsError
-from numba.core.errors import NumbaError
 
 _NOT_THEIRS = re.compile(r"(bugs_\w+|numba|numpy|importlib|functools|inspect|contextlib)(\.|$)")
 _QUOTED_PLACE = re.compile(r'File "(.+)", line (\d+)')
@@ -39,9 +38,15 @@ def described(error: Exception) -> str:
     return _cause(error) + _place(error)
 
 
+def _is_numbas(error: Exception) -> bool:
+    from numba.core.errors import NumbaError
+
+    return isinstance(error, NumbaError)
+
+
 def _cause(error: Exception) -> str:
     lines = [line.strip() for line in _COLOUR.sub("", str(error)).splitlines()]
-    if isinstance(error, NumbaError):
+    if _is_numbas(error):
         return next(
             (line for line in lines if line and not line.startswith(_PREAMBLE)), "it does not compile"
         )
@@ -61,7 +66,7 @@ def _place(error: Exception) -> str:
     places = [(path, int(line)) for path, line in quoted if not _in_library(path)] + places
     for path, line in places:
         if os.path.isfile(path):
-            if isinstance(error, NumbaError) and (undefined := _UNDEFINED.search(str(error))):
+            if _is_numbas(error) and (undefined := _UNDEFINED.search(str(error))):
                 line = min(
                     _lines_reading(compile(Path(path).read_bytes(), path, "exec"), undefined[1]), default=line
                 )

@@ -3,6 +3,7 @@
 import numpy as np
 from bugs_math.jit import helper, inlined, kernel
 from bugs_math.structs import (
+    Bytes,
     Floats,
     Indices,
     Ints,
@@ -14,7 +15,6 @@ from bugs_math.structs import (
     caster,
     shifted,
 )
-from numba.core import types
 
 BATCH = 128  # rows at a time: two dozen registers then fit in a 32 KB L1 cache
 STRIDE = 10  # an instruction is a kernel's address and its slots
@@ -116,7 +116,7 @@ def load_column(count: int, slots: Ints) -> None:
             out[i] = column[rows[i]]
 
 
-_as_bytes = caster(types.CPointer(types.int8))
+_as_bytes = caster(Bytes)
 
 
 @kernel
