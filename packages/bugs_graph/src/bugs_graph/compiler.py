@@ -15,6 +15,7 @@ from bugs_graph.passes.cycles import warn_of_cycles
 from bugs_graph.passes.deviance import add_deviance
 from bugs_graph.passes.forward import separate_forward
 from bugs_graph.passes.inline import inline_definitions
+from bugs_graph.passes.linear_recursions import solve_linear_recursions
 from bugs_graph.passes.merge import merge_observations
 from bugs_graph.passes.monitors import resolve_monitors
 from bugs_graph.passes.origin import keep_origin
@@ -43,6 +44,7 @@ PASSES = (
     Pass("rounding", settle_rounding, "Stops forgiving rounding errors where the numbers are whole"),
     Pass("recursions", narrow_recursions, "Drops the links of a recursion that no possible state uses"),
     Pass("cycles", warn_of_cycles, "Warns of a stochastic node that is its own ancestor"),
+    Pass("walks", solve_linear_recursions, "Writes a linear recursion as sums of its normal innovations"),
     Pass("inline", inline_definitions, "Puts deterministic nodes into the factors that read them"),
     Pass("simplify", simplify, "Drops the checks that always hold, and takes plain and stable forms"),
     Pass("tables", tabulate, "Tabulates the logs of fixed tables that a random index reads"),

@@ -6,7 +6,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from bugs_math.distributions import DISTRIBUTIONS
 
-from bugs_graph.representation.expr import ONE, ZERO, Expr, addresses_read, apply, rewrite, substitute, walk
+from bugs_graph.representation.expr import (
+    ONE,
+    ZERO,
+    Expr,
+    addresses_read,
+    apply,
+    reads,
+    rewrite,
+    substitute,
+    walk,
+)
 from bugs_graph.representation.interval import Interval
 from bugs_graph.representation.relations import Definition, Factor, Relation
 from bugs_graph.representation.rows import distinct
@@ -29,6 +39,7 @@ def hull(intervals: Sequence[Interval]) -> Interval:
 
 
 _ANY = Interval()
+_SUPPOSED = (Interval(0, 1, True), Interval(0, 1), Interval(0, whole=True), Interval(0))
 _BINARY = ("step", "equals", "not_equals", "less", "less_equal", "and", "or", "not", "is_whole")
 _FIXED = {
     **dict.fromkeys(_BINARY, Interval(0, 1, True)),
@@ -178,6 +189,21 @@ class NodeRanges(Ranges):
             whole = DISTRIBUTIONS[relation.distribution].discrete
             self._found[number] = Interval(self(relation.lower).low, self(relation.upper).high, whole)
         elif not relation.operation:
-            self._found[number] = self(relation.value)
+            self._found[number] = self._by_induction(number, relation.value) or self(relation.value)
         self._depth -= 1
         return self._found[number]
+
+    def _by_induction(self, number: int, value: Expr) -> Interval | None:
+        """For a definition that reads itself, as a running product does: an interval that each step keeps."""
+        if not any((self._owner[addresses_read(leaf)] == number).any() for leaf in reads([value])):
+            return None
+
+        def kept(supposed: Interval) -> bool:
+            def at(addresses: np.ndarray) -> Interval:
+                own = self._owner[addresses] == number
+                others = [] if own.all() else [self._at_addresses(addresses[~own])]
+                return hull(others + [supposed] * bool(own.any()))
+
+            return hull([Ranges(at)(value), supposed]) == supposed
+
+        return next(filter(kept, _SUPPOSED), None)

@@ -21,15 +21,17 @@ from bugs_graph.representation.expr import (
     walk,
 )
 from bugs_graph.representation.picks import is_small_pick, written_out
-from bugs_graph.representation.relations import MOST_PARTS, Definition, Factor, SameRelation
-from bugs_graph.representation.rows import equal_rows, partition
-from bugs_graph.representation.store import FIXED, Store
+from bugs_graph.representation.relations import MOST_PARTS, Definition, Factor, Relation, SameRelation
+from bugs_graph.representation.rows import distinct, equal_rows, partition
+from bugs_graph.representation.store import DERIVED, FIXED, Store
 
 # Beyond these sizes, copies of a definition cost more to compile and to keep than it costs as a node.
 MOST_OPERATIONS = 800  # in a definition that is inlined
 _MOST_INLINED = 20_000  # operations brought into one relation
 _MOST_CELLS = 100  # of a table of definitions whose pick is written out
-_MOST_LEVELS = 40  # of a recursion that is written out
+MOST_STEPS = 8  # of a recursion that is written out, as each becomes a relation of its own
+_MOST_REPEATED = 3_000  # operations in all the parts of a relation, if there are more than a few
+_FEW_PARTS = 8
 _MOST_COPIES = 2_000_000  # entries of leaves, where many rows read few
 _FEW_LEAVES = 16  # a definition with no more is copied however many rows read it
 _MANY_READERS = 4  # rows that read each row of a definition, from which its copies count
@@ -42,6 +44,14 @@ def inline_definitions(draft: Draft) -> Draft:
     return replace(draft, definitions=definitions, factors=factors)
 
 
+def normal_nodes(store: Store, factors: Sequence[Factor]) -> np.ndarray:
+    """A mask by address."""
+    normal = np.zeros(store.size, bool)
+    for factor in factors:
+        normal[factor.members] |= factor.latent and factor.distribution in _NORMAL
+    return normal
+
+
 def inline(
     store: Store, definitions: Sequence[Definition], factors: Sequence[Factor]
 ) -> tuple[list[Definition], list[Factor]]:
@@ -49,9 +59,7 @@ def inline(
     wanted, inliner = Needs(store, definitions).of(factors), _Inliner(store)
     used = set(wanted)
     result = [definition for definition in definitions if definition not in used]
-    normal = np.zeros(store.size, bool)
-    for factor in factors:
-        normal[factor.members] |= factor.latent and factor.distribution in _NORMAL
+    normal = normal_nodes(store, factors)
     for group, recursive in in_order_of_need(store, wanted):
         parts = [part for definition in group for part in inliner.inline(definition)]
         if recursive:
@@ -76,6 +84,7 @@ class _Offer(NamedTuple):
     definition: Definition
     operations: int
     leaves: int  # that differ between rows
+    reads_stored: bool
 
     def copies(self, readers: int) -> int:
         """The entries of leaves that inlining into so many rows makes, if that could be many more."""
@@ -99,7 +108,8 @@ class _Inliner:
             return False
         targets = definition.targets[:, 0]
         self.owner[targets], self.row[targets] = len(self.offers), np.arange(len(targets))
-        self.offers.append(_Offer(definition, operations, len(row_leaves([definition.value]))))
+        stored = any((self.store.state[x] == DERIVED).any() for x in definition.sources())
+        self.offers.append(_Offer(definition, operations, len(row_leaves([definition.value])), stored))
         return True
 
     def _open_choice(self, node: Expr) -> Expr:
@@ -120,9 +130,15 @@ class _Inliner:
         mixed = [found for found in owners if np.ptp(found)]
         if mixed:
             kinds, kind = equal_rows(mixed, len(relation))
-            if len(kinds) <= MOST_PARTS:
+            if len(kinds) <= self._most_parts(relation, mixed):
                 return [self._replace(relation.take(rows)) for rows in partition(kind)]
         return [self._replace(relation)]
+
+    def _most_parts(self, relation: Relation, owners: list[np.ndarray]) -> int:
+        """Many parts pay only if they are small, and then show all that their rows depend on."""
+        if any(self.offers[number].reads_stored for number in distinct(np.array(owners)) if number >= 0):
+            return _FEW_PARTS
+        return min(max(_MOST_REPEATED // len(walk(relation.expressions)), _FEW_PARTS), MOST_PARTS)
 
     def unrolled(self, recursion: Sequence[Definition], normal: np.ndarray) -> list[Definition] | None:
         """A short recursion that takes in a `normal` unknown at each step, written out level by level.
@@ -134,7 +150,7 @@ class _Inliner:
             return None
         links = Links(self.store, recursion)
         depth = links.levels.max() + 1
-        too_long = depth > _MOST_LEVELS * len(recursion) or depth * links.count > _MOST_COPIES
+        too_long = depth > MOST_STEPS * len(recursion) or depth * links.count > _MOST_COPIES
         if too_long or links.unordered.any():
             return None
         owner_before, parts = self.owner.copy(), []

@@ -1,5 +1,6 @@
 """Expressions of the model language as values over the rows of a frame."""
 
+import contextlib
 import math
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -14,6 +15,7 @@ from bugs_graph.frontend.expressions.functions import apply_function, check_coun
 from bugs_graph.frontend.expressions.index_division import divides_whole_numbers, quotient_index
 from bugs_graph.frontend.expressions.model_checking import CHECKING, check_node
 from bugs_graph.frontend.expressions.random_ranges import OVER_WINDOWS, Window, over_windows
+from bugs_graph.frontend.expressions.running import running
 from bugs_graph.frontend.rounding import nearly_whole
 from bugs_graph.frontend.scope.extreme_values import stand_in, zero_rows
 from bugs_graph.frontend.scope.mentions import names_in
@@ -309,6 +311,10 @@ def _projected(scope: Scope, node: Call, frame: Frame) -> Value:
 
 
 def _ragged_call(scope: Scope, node: Call, frame: Frame) -> Value:
+    with contextlib.suppress(BugsError):  # the general route takes random ends, and words any mistake
+        limits = partial(range_limits, scope)
+        if frame.rows > 1 and (cells := running(scope, node, frame, limits, partial(evaluate, scope))):
+            return cells
     parts = list(by_length(frame, lambda part, rows: (rows, _array_call(scope, node, part))))
     if len(parts) == 1:
         return parts[0][1]

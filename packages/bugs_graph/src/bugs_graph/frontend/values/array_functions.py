@@ -1,6 +1,6 @@
 """Functions of whole arrays. Small ones are written out, so that their algebra stays visible."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,15 +31,15 @@ _SUM_ROUNDING = 1e-12  # totals that differ by less are the same total
 
 class _Reduction(NamedTuple):
     pairwise: str  # the operation that joins two elements
-    of_numbers: Callable[..., np.ndarray]
+    of_numbers: np.ufunc
     of_nothing: float
 
 
 REDUCTIONS = {
-    "sum": _Reduction("add", np.sum, 0.0),
-    "prod": _Reduction("mul", np.prod, 1.0),
-    "minimum": _Reduction("min", np.min, np.inf),
-    "maximum": _Reduction("max", np.max, -np.inf),
+    "sum": _Reduction("add", np.add, 0.0),
+    "prod": _Reduction("mul", np.multiply, 1.0),
+    "minimum": _Reduction("min", np.minimum, np.inf),
+    "maximum": _Reduction("max", np.maximum, -np.inf),
 }
 
 
@@ -50,7 +50,7 @@ def reduced(builder: Builder, name: str, value: Value, limit: int = UNROLL_ONCE)
         return Value(const(reduction.of_nothing))
     if value.fixed:
         with np.errstate(all="ignore"):
-            return fixed(reduction.of_numbers(value.array.reshape(value.rows, -1), axis=1))
+            return fixed(reduction.of_numbers.reduce(value.array.reshape(value.rows, -1), axis=1))
     if name == "sum" and (total := _simplex_total(builder, value)):
         return total
     if value.size <= limit or (value.size <= UNROLL_BY_ROW and value.rows > 1):

@@ -17,6 +17,13 @@ MAX_ELEMENTS = 200_000_000
 
 Result = TypeVar("Result")
 
+_UNSPOKEN = "#"  # begins a comment in a model
+
+
+def unspoken(description: str) -> str:
+    """A name that no model can spell, and that messages leave out."""
+    return _UNSPOKEN + description
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -32,7 +39,8 @@ class Frame:
 
     def when(self, row: int) -> str:
         """For messages: ", when i = 2 and j = 3"."""
-        values = " and ".join(f"{name} = {counter[row]:.15g}" for name, counter in self.counters.items())
+        spoken = [name for name in self.counters if not name.startswith(_UNSPOKEN)]
+        values = " and ".join(f"{name} = {self.counters[name][row]:.15g}" for name in spoken)
         return f", when {values}" if values else ""
 
 
