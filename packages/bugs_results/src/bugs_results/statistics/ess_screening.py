@@ -12,7 +12,7 @@ from bugs_results.statistics.convergence_limits import ENOUGH_ESS
 from bugs_results.statistics.ess import bulk_and_tail_ess, least_ess, mixing_weights
 from bugs_results.statistics.rhat import BatchMeans, RankRhat
 from bugs_results.statistics.sorting import sort_rows
-from bugs_results.storage.reader import Run
+from bugs_results.storage.reader import Run, node_groups
 
 _BEYOND_DOUBT = 10 * ENOUGH_ESS  # a rough size above this needs no second look
 # Sizes from fewer, longer batches are noisier, so they are raised by these factors before they count.
@@ -75,8 +75,4 @@ def worst_nodes(run: Run, nodes: np.ndarray, merit: np.ndarray) -> np.ndarray:
 
 def read_nodes(run: Run, nodes: np.ndarray) -> Iterator[np.ndarray]:
     """Their draws, a few nodes at a time, shaped (node, chain, draw). `nodes` must rise."""
-    step = max(1, _VALUES_AT_ONCE // (run.chains * run.samples))
-    for start in range(0, len(nodes), step):
-        few = nodes[start : start + step]
-        neighbours = np.split(few, np.flatnonzero(np.diff(few) > 1) + 1)
-        yield np.concatenate([run.read(int(row[0]), int(row[-1]) + 1) for row in neighbours])
+    return node_groups(run, _VALUES_AT_ONCE, nodes=nodes)

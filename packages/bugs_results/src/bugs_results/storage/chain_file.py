@@ -70,6 +70,10 @@ class ChainFile:
         self.size = file.seek(start + length)
         return True
 
+    @property
+    def blocks(self) -> int:
+        return len(self._blocks)
+
     def check(self) -> None:
         """Raise if any draw has changed since it was written."""
         with explaining("read", self.path), self.path.open("rb") as file:

@@ -1,5 +1,6 @@
 """Reads a run folder, a few nodes at a time."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from bugs_results.storage.folder_checks import StrPath
 from bugs_results.storage.manifest import draws_name, load_manifest
 
 _VALUES_A_READ = 1 << 20  # 8 MiB: long reads suit the disk
+# A read visits every block. Where blocks are short, as in a slow run, it takes more nodes to be worth that.
+_VALUES_A_VISIT, _MOST_VALUES_A_READ = 512, 1 << 25
 
 
 class Run:
@@ -24,6 +27,7 @@ class Run:
     """
 
     engine: str | None = None
+    _draws_a_block = math.inf
 
     def __init__(self, folder: StrPath) -> None:
         self.folder = Path(folder)
@@ -42,6 +46,8 @@ class Run:
             if file.length < recorded:
                 raise damaged(file.path, f"it holds {file.length:,} of its {recorded:,} draws")
         self.samples: int = min(self.lengths)
+        if blocks := sum(file.blocks for file in self._files):
+            self._draws_a_block = sum(self.lengths) / blocks
 
     @property
     def iterations(self) -> np.ndarray:
@@ -81,11 +87,24 @@ def require_draws(run: Run) -> None:
         )
 
 
-def node_groups(run: Run, values: int, chains: slice = slice(None)) -> Iterator[np.ndarray]:
-    """Every node's draws, in arrays of about `values` numbers but never less than a node."""
+def node_groups(
+    run: Run, values: int, chains: slice = slice(None), nodes: np.ndarray | None = None
+) -> Iterator[np.ndarray]:
+    """The draws of `nodes`, which must rise, or of all: about `values` at a time, but at least a node's."""
+    nodes = np.arange(len(run.labels)) if nodes is None else nodes
     per_node = run.samples * len(range(run.chains)[chains])
-    to_read, to_yield = max(1, _VALUES_A_READ // per_node), max(1, values // per_node)
-    for start in range(0, len(run.labels), to_read):
-        draws = run.read(start, start + to_read, chains)
+    a_visit = max(1, int(_VALUES_A_VISIT / run._draws_a_block))  # as cheap to read past as to skip
+    to_read = max(1, _VALUES_A_READ // per_node, min(a_visit, _MOST_VALUES_A_READ // per_node))
+    to_yield = max(1, values // per_node)
+    for batch in np.split(nodes, np.flatnonzero(np.diff(nodes // to_read)) + 1):
+        stretches = np.split(batch, np.flatnonzero(np.diff(batch) > a_visit) + 1)
+        parts = [_read_nodes(run, stretch, chains) for stretch in stretches]
+        draws = parts[0] if len(parts) == 1 else np.concatenate(parts)
         for first in range(0, len(draws), to_yield):
             yield draws[first : first + to_yield]
+
+
+def _read_nodes(run: Run, nodes: np.ndarray, chains: slice) -> np.ndarray:
+    """In one read, which takes in the nodes between them."""
+    draws = run.read(int(nodes[0]), int(nodes[-1]) + 1, chains)
+    return draws if len(draws) == len(nodes) else draws[nodes - nodes[0]]
