@@ -50,7 +50,9 @@ def processor() -> tuple[str, str, str]:
 def _empty_engine() -> Any:
     """Its target machine generates nothing, so it need not be told the processor, which takes time."""
     machine = binding.Target.from_triple(processor()[0]).create_target_machine(jit=True)
-    return binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+    engine = binding.create_mcjit_compiler(module := binding.parse_assembly(""), machine)
+    engine.remove_module(module)  # compiling even an empty one takes longer than loading a kernel
+    return engine
 
 
 @functools.cache

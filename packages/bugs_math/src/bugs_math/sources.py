@@ -9,9 +9,10 @@ import sys
 from collections.abc import Iterator
 
 # Parsing the files would slow every start. A false match only adds to the digest.
-_IMPORT = re.compile(r"(?:from +([\w.]+) +)?import\b *(\([^)]*\)|(?:\\\n|[^\n;])*)")
-_STATEMENT = re.compile(r"\n[ \t]*((?:from|import) )")
-_COMMENT = re.compile(r"#.*")
+_STATEMENT = re.compile(r"[\n\r;][ \t]*(?:from +([\w.]+) +)?import\b")
+_IMPORTED = re.compile(r" *(\((?:[^)#]++|#[^\n\r]*+)*+\)|(?:\\\r?\n?|[^\n\r;#])*+)")
+_COMMENT = re.compile(r"#[^\n\r]*")
+_NAME = re.compile(r"(?:^|,)[^\w,]*(\w[\w.]*)")
 _LIBRARIES = sys.stdlib_module_names | {"llvmlite", "numba", "numpy", "scipy"}
 
 
@@ -70,17 +71,19 @@ def _read(module: str) -> tuple[bytes, tuple[str, ...]]:
 
 
 def _imported(text: str, package: str) -> Iterator[str]:
-    text = _COMMENT.sub("", "\n" + text.replace("\r", "\n").replace(";", "\n").lstrip("\ufeff"))
-    for statement in _STATEMENT.finditer(text):
-        if not (match := _IMPORT.match(text, statement.start(1))):
-            continue
-        origin = match[1]
-        names = [found[0] for part in match[2].split(",") if (found := re.search(r"\w[\w.]*", part))]
-        if not origin:  # `import a.b` also gives what `a` defines
-            yield from (name.rsplit(".", k)[0] for name in names for k in range(name.count(".") + 1))
+    text = "\n" + text.lstrip("\ufeff")
+    for statement in _STATEMENT.finditer(text, 0, text.rfind("import") + len("import ")):
+        if not (origin := statement[1]):  # `import a.b` also gives what `a` defines
+            for name in _names_after(statement):
+                yield from (name.rsplit(".", k)[0] for k in range(name.count(".") + 1))
             continue
         if level := len(origin) - len(origin.lstrip(".")):
             origin = f"{package.rsplit('.', level - 1)[0]}.{origin[level:]}".strip(".")
         yield origin
         if origin.partition(".")[0] not in _LIBRARIES and _find(origin)[1]:
-            yield from (f"{origin}.{name}" for name in names)
+            yield from (f"{origin}.{name}" for name in _names_after(statement))
+
+
+def _names_after(statement: re.Match[str]) -> list[str]:
+    listed = _IMPORTED.match(statement.string, statement.end())
+    return _NAME.findall(_COMMENT.sub("", listed[1])) if listed else []
