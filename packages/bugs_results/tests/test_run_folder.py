@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from bugs_results import ResultsError, RunWriter, check_folder, fresh_folder, open_run, summarise, write_coda
+from bugs_results.storage import reader
 
 SAMPLES = [Path(__file__).parent / f"run_version_{version}" for version in (1, 2)]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX locks, signals and limits")
@@ -231,3 +232,18 @@ def test_labels_that_coda_cannot_hold_are_refused(tmp_path, labels):
 def test_misuse_of_a_writer_is_refused(tmp_path, call, message):
     with RunWriter(tmp_path, ["a", "b"], 1) as writer, pytest.raises(ValueError, match=message):
         call(writer)
+
+
+@pytest.mark.parametrize("nodes", [None, np.array([0, 1, 5, 511, 512, 1100, 1199])])
+def test_short_blocks_are_read_in_wide_stretches(tmp_path, monkeypatch, nodes):
+    draws = np.random.default_rng(1).normal(size=(8, 1200))
+    with RunWriter(tmp_path, [f"x[{k}]" for k in range(1200)], 1) as writer:
+        for draw in draws:
+            writer.append(0, draw[None])
+    run, reads = open_run(tmp_path), []
+    read = run.read
+    monkeypatch.setattr(reader, "_VALUES_A_READ", 16)  # two nodes, as if the run were long
+    monkeypatch.setattr(run, "read", lambda *which: reads.append(which) or read(*which))
+    found = np.concatenate(list(reader.node_groups(run, 24, nodes=nodes)))
+    assert np.array_equal(found[:, 0], draws.T if nodes is None else draws.T[nodes])
+    assert len(reads) == 3
