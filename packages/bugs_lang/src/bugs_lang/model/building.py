@@ -63,12 +63,24 @@ class Builder:
         self.latest = start
         return Span(self.source, start, end)
 
-    def atom(self, _: str, start: int, tokens: Any) -> Operand:
-        text = tokens[0]
+    def plain(self, _: str, start: int, tokens: Any) -> Operand:
+        """A name, a number, or an element whose indices are those."""
+        name, bracket, inside = tokens[0].partition("[")
+        if not bracket:
+            atom = self._atom(name, start)
+            return Operand(atom, atom.span)
+        indices: list[Expression | None] = []
+        at = start + len(name) + 1
+        for part in inside[:-1].split(","):
+            index = part.strip()
+            indices.append(self._atom(index, at + part.find(index)) if index else None)
+            at += len(part) + 1
+        span = self._span(start, at)
+        return Operand(Name(name, tuple(indices), span), span)
+
+    def _atom(self, text: str, start: int) -> Number | Name:
         span = self._span(start, start + len(text))
-        if text[0] in "0123456789.":
-            return Operand(Number(float(text.rstrip("L")), span), span)
-        return Operand(Name(text, None, span), span)
+        return Number(float(text.rstrip("L")), span) if text[0] in "0123456789." else Name(text, None, span)
 
     def operator(self, _: str, start: int, tokens: Any) -> Operator:
         return Operator(_SPELLINGS.get(tokens[0], tokens[0]), self._span(start, start + len(tokens[0])))

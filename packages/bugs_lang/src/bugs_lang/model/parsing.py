@@ -1,5 +1,6 @@
 """From a model file's text to its tree, in the dialect that the evidence points to."""
 
+import functools
 from dataclasses import replace
 
 from bugs_lang import limits
@@ -32,8 +33,9 @@ def parse_model(source: Source, dialect: Dialect | None = None, hint: Dialect | 
     if layout.has_block_comment or builder.assigns_with_equals:
         evidence.add("jags")
     ambiguous = builder.ambiguous_ranges
-    unworkable = dialects.unworkable_in_jags(program) & {span.start for span in ambiguous}
-    dialect = _likeliest(program, evidence, bool(unworkable), hint)
+    starts = {span.start for span in ambiguous}
+    unworkable = bool(starts and starts & dialects.unworkable_in_jags(program))
+    dialect = _likeliest(program, evidence, unworkable, hint)
 
     # An author who means 1:(k-1) by 1:k-1 means the same in every other range.
     reading: Dialect = "jags" if dialect == "jags" and not unworkable else "bugs"
@@ -62,6 +64,7 @@ def _likeliest(
     return "bugs" if fails_in_jags or dialects.censors_with_i(program) else hint
 
 
+@functools.lru_cache(1)  # a client may check a model at once, and parse it again when it has the data
 def _parse(source: Source, layout: Layout, reading: Dialect) -> tuple[Program, Builder]:
     # pyparsing is slow to import, and the workers of a run need only this package's errors.
     from bugs_lang.model import grammar

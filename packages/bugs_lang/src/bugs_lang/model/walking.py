@@ -10,6 +10,7 @@ from bugs_lang.syntax import (
     If,
     Loop,
     Name,
+    Number,
     Range,
     Statement,
     Stochastic,
@@ -21,6 +22,8 @@ Node = Statement | Expression | Bounds
 def children(node: Node) -> list[Node]:
     parts: Iterable[Node | None] = ()
     match node:
+        case Number() | Name(indices=None):  # most nodes
+            return []
         case Name():
             parts = node.indices or ()
         case Call():
@@ -47,4 +50,5 @@ def walk(roots: Iterable[Node]) -> Iterator[tuple[Node, Node | None, int]]:
     while pending:
         node, _, depth = entry = pending.pop()
         yield entry
-        pending.extend((child, node, depth + 1) for child in reversed(children(node)))
+        if below := children(node):
+            pending += [(child, node, depth + 1) for child in reversed(below)]
