@@ -14,7 +14,7 @@ from bugs_graph import Model
 from bugs_graph.evaluation.likelihood import Observed
 from bugs_graph.evaluation.named_values import named_values
 from bugs_graph.representation.store import RANDOM
-from bugs_graph.starts.rivals import opening
+from bugs_graph.starts.rivals import openings
 from bugs_lang import Dataset, Source
 from bugs_lang.syntax import Dialect
 from bugs_math.cache import cache_notices
@@ -129,11 +129,9 @@ class Driver:
         if len(inits) not in (0, 1, self.chains):
             raise mistake(f"there are {len(inits)} sets of initial values for {self.chains} chains")
         tell(self.observer, [notice for given in inits if given for notice in given.notices])
+        each = [inits[chain % len(inits)] if inits else None for chain in range(self.chains)]
         with on_first_compile(self.observer.compiling):
-            snapshots = [
-                [opening(self.model, inits[chain % len(inits)] if inits else None, self.seed, chain)]
-                for chain in range(self.chains)
-            ]
+            snapshots = [[opening] for opening in openings(self.model, each, self.seed)]
         tell(self.observer, [*self.model.notices, *cache_notices()])
         self._chains.start_from(snapshots)
 

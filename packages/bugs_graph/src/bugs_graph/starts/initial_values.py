@@ -8,17 +8,15 @@ from bugs_math.distributions import DISTRIBUTIONS, ZERO_SUM
 from bugs_math.streams import mix_words
 
 from bugs_graph.analysis.links import Links
-from bugs_graph.analysis.needs import Needs
-from bugs_graph.backends.memory import padded
 from bugs_graph.backends.tape.assembler import compile_routine
 from bugs_graph.backends.tape.interpreter import run_routine
-from bugs_graph.evaluation.log_density import log_density
 from bugs_graph.model import Model
 from bugs_graph.repair import ABSURD, Repair
-from bugs_graph.representation.relations import Factor, rows_writing
+from bugs_graph.representation.relations import Factor
 from bugs_graph.representation.shapes import describe_shape, squeezed
 from bugs_graph.representation.store import FIXED, KEY, RANDOM, SPREAD, Variable, as_key
 from bugs_graph.starts.solved_systems import meet_systems
+from bugs_graph.starts.workbench import Workbench
 
 _SPREADS = (1.0, 0.1, 0.01, 1e-3, 1e-5, 1e-7, 1e-10, 1e-13)  # the last are for covariates of huge size
 _DRAWS_IN_A_CYCLE = 3  # nodes that read each other have no order, so each draw gives the next more parents
@@ -37,11 +35,12 @@ class Start(NamedTuple):
 
 def starting_values(model: Model, inits: Dataset | None, seed: int, chain: int) -> np.ndarray:
     """Every value of the model, in a state of positive density. Warnings go to the model's notices."""
-    return find_start(model, inits, seed, chain).values
+    return find_start(Workbench(model), inits, seed, chain).values
 
 
-def find_start(model: Model, inits: Dataset | None, seed: int, chain: int) -> Start:
-    values, key = padded(model.store.values), mix_words(seed, chain, -2)
+def find_start(bench: Workbench, inits: Dataset | None, seed: int, chain: int) -> Start:
+    model = bench.model
+    values, key = bench.reset(model.store.values), mix_words(seed, chain, -2)
     unknown = np.zeros(model.store.size, bool)
     for factor in model.factors:
         unknown[factor.members] = factor.latent | unknown[factor.members]
@@ -49,9 +48,9 @@ def find_start(model: Model, inits: Dataset | None, seed: int, chain: int) -> St
     if inits:
         _take_inits(model, inits, values)
     free = unknown & np.isnan(values[: len(unknown)])
-    density = _draw_the_rest(model, values, free, key)
+    density = _draw_the_rest(bench, free, key)
     if density == -np.inf and meet_systems(model, values, free):
-        density = log_density(model, values)
+        density = bench.log_density()
     for factor in model.factors:
         if factor.distribution == ZERO_SUM:  # the search moves one node at a time, which would break the sum
             free[factor.members] = unknown[factor.members] = False
@@ -70,32 +69,25 @@ def find_start(model: Model, inits: Dataset | None, seed: int, chain: int) -> St
                 f"since with them {conflict.message}"
             )
         repair.soften(free)
-    return Start(values[: model.store.size], free, repaired)
+    return Start(values[: model.store.size].copy(), free, repaired)
 
 
-def start_links(model: Model, free: np.ndarray) -> Links | None:
-    """The definitions that draw these nodes, for the key and the spread that are in the values."""
-    assert model.origin, "only the process that built the model can start it"
-    if not (starts := rows_writing(model.origin.starts, free)):
-        return None
-    return Links(model.store, [*starts, *Needs(model.store, model.origin.definitions).of(starts)])
-
-
-def _draw_the_rest(model: Model, values: np.ndarray, free: np.ndarray, key: int) -> float:
+def _draw_the_rest(bench: Workbench, free: np.ndarray, key: int) -> float:
     """Take the widest spread whose density is not absurdly below that of a narrower one."""
+    values = bench.values
     values[KEY] = as_key(key)
-    if not (links := start_links(model, free)):
-        return log_density(model, values)
-    routine, addresses = compile_routine(values, links, links.computed), np.flatnonzero(free)
+    if not (drawing := bench.drawing(free)):
+        return bench.log_density()
+    links, addresses = drawing.links, np.flatnonzero(free)
 
     def draw(spread: float) -> tuple[float, np.ndarray, float]:
         values[SPREAD], values[addresses] = spread, np.nan
         for _ in range(_DRAWS_IN_A_CYCLE if links.unordered.any() else 1):
-            run_routine(routine, 0)
-        density = log_density(model, values)
+            drawing.run()
+        density = bench.log_density()
         if density == -np.inf and links.unordered.any():
             _relax(links, values)
-            density = log_density(model, values)
+            density = bench.log_density()
         return density, values[addresses], spread
 
     central, tried = draw(_SPREADS[-1]), []
