@@ -186,6 +186,13 @@ def test_importing_is_light(tmp_path):
     assert python(code, tmp_path) == "set()\n"
 
 
+def test_a_fit_that_compiles_nothing_leaves_the_slow_libraries_out(fit, tmp_path):
+    code = f"""import sys, parabugs
+parabugs.Model({TEXT!r}, {{"y": {Y.tolist()}, "N": {len(Y)}}}).sample(20, burnin=20, cores=1, progress=False)
+print({{'numba', 'mpi4py', 'tqdm'}} & set(sys.modules))"""
+    assert python(code, tmp_path) == "set()\n"
+
+
 def test_a_script_needs_no_main_guard_to_split_a_chain(fit, tmp_path):
     code = f"""import parabugs
 print("top")

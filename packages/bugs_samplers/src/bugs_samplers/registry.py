@@ -1,11 +1,14 @@
 """Samplers of every kind are found through the entry-point group `parabugs.samplers`."""
 
+import contextlib
 import functools
 import math
+import os
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from importlib.metadata import entry_points
-from typing import NamedTuple
+from importlib.machinery import PathFinder
+from typing import Any, NamedTuple
 
 from bugs_samplers.builtin import JOINT_SAMPLERS, SAMPLERS, SLICE
 from bugs_samplers.errors import SamplingError
@@ -16,6 +19,7 @@ from bugs_samplers.plugin_faults import blamed, described
 from bugs_samplers.sampler import Sampler
 
 GROUP = "parabugs.samplers"
+_OUR_ENTRY = "builtin = bugs_samplers.builtin:SAMPLERS"
 
 AnySampler = Sampler | JointSampler
 
@@ -80,12 +84,40 @@ def _answerable(sampler: AnySampler) -> AnySampler:
     return _answerable_node_sampler(sampler)
 
 
+def _entry_points() -> Iterable[Any]:
+    """`importlib.metadata` is slow to import and to ask, and most installations have no other samplers."""
+    finders = [finder for finder in sys.meta_path if hasattr(finder, "find_distributions")]
+    if finders == [PathFinder] and not any(map(_may_list_samplers, sys.path)):
+        return ()
+    from importlib.metadata import entry_points
+
+    return entry_points(group=GROUP)
+
+
+def _may_list_samplers(folder: str) -> bool:
+    """Whether a package in this entry of the search path might have samplers besides ours."""
+    try:
+        names = os.listdir(folder or ".")
+    except OSError:
+        return os.path.exists(folder)  # a zip file, perhaps
+    for name in names:
+        if name.lower().endswith(("dist-info", "egg-info")):
+            with (
+                contextlib.suppress(OSError),
+                open(os.path.join(folder, name, "entry_points.txt"), "rb") as file,
+            ):
+                for rest in file.read().split(GROUP.encode())[1:]:
+                    if rest.partition(b"\n[")[0].split() != f"] {_OUR_ENTRY}".encode().split():
+                        return True
+    return False
+
+
 @functools.cache
 def installed_samplers() -> dict[str, AnySampler]:
     """By name. The built-in ones are there too when run from a source tree, which has no entry points."""
     built_in: list[AnySampler] = [*SAMPLERS, *JOINT_SAMPLERS]
     found = {sampler.name: sampler for sampler in built_in}
-    for entry in sorted(entry_points(group=GROUP), key=lambda entry: (entry.name != "builtin", entry.name)):
+    for entry in sorted(_entry_points(), key=lambda entry: (entry.name != "builtin", entry.name)):
         try:
             found |= {sampler.name: _answerable(sampler) for sampler in entry.load()}
         except Exception as error:
