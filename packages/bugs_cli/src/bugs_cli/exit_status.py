@@ -12,7 +12,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from bugs_driver.internal import ONE_THREAD, STOP_SIGNALS, explain
+from bugs_driver.internal import ONE_THREAD, STOP_SIGNALS, explain, run_briskly
 
 from bugs_cli.streams import guard_streams
 
@@ -52,7 +52,7 @@ def run_command(parser: argparse.ArgumentParser, words: Sequence[str] | None = N
     interrupts = _Interrupts()
     try:
         arguments = parser.parse_args(words)
-        pkgutil.resolve_name(arguments.action)(arguments)
+        run_briskly(lambda: pkgutil.resolve_name(arguments.action)(arguments))
         sys.stdout.flush()
     except SystemExit as request:  # --help and --version
         return int(request.code or 0)
@@ -75,4 +75,4 @@ def owning_the_process() -> Iterator[None]:
     try:
         yield
     finally:
-        gc.freeze()  # otherwise Python searches all of Numba for cycles on its way out
+        gc.freeze()  # otherwise Python searches every object for cycles on its way out

@@ -10,3 +10,4 @@ from bugs_driver.errors import DEBUG_SWITCH, FAULT, MISTAKE, OUT_OF_TIME, debugg
 from bugs_driver.interrupts import STOP_SIGNALS
 from bugs_driver.limits import DEFAULT_CHAINS, LARGEST_SEED, MOST_CHAINS, MOST_SWEEPS
 from bugs_driver.versions import ENGINE
+from bugs_driver.workers.interpreter import run_briskly

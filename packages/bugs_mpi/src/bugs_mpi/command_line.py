@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from bugs_cli import Command, model_commands, owning_the_process, run_command
 from bugs_cli.internal import add_quiet
-from bugs_driver.internal import explain
+from bugs_driver.internal import explain, run_briskly
 
 from bugs_mpi.launch_environment import launched_rank, launched_ranks
 from bugs_mpi.launcher import MpiLauncher
@@ -36,7 +36,7 @@ def _run_on_rank_zero(parser: argparse.ArgumentParser, words: Sequence[str] | No
         print(explained, file=sys.stderr, flush=True)
         return explained.status
     if pool.rank:
-        pool.serve()
+        run_briskly(pool.serve)
         return 0
     status = run_command(parser, words)
     pool.finish(status)

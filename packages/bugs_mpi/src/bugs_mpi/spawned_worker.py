@@ -9,6 +9,7 @@ import sys
 import threading
 from functools import partial
 
+from bugs_driver.internal import run_briskly
 from bugs_driver.workers.pool import DONE, failed
 
 from bugs_mpi.mpi_library import join_world
@@ -52,4 +53,4 @@ def serve(address: str, team: int, size: int, crowded: bool) -> None:
 
 
 if __name__ == "__main__":
-    serve(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4] == "1")
+    run_briskly(partial(serve, sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4] == "1"))
