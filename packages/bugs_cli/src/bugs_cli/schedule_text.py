@@ -42,11 +42,8 @@ def schedule_text(model: Model, cores: int, *, paper: bool, tsv: bool, options: 
     drawn = [definition.targets.ravel() for definition in model.definitions if definition.role == "draw"]
     if drawn:
         lines.append(f"Drawn forward, when monitored: {_names(model, np.concatenate(drawn))}")
-    if plan.reserve:
-        sampler, group = plan.reserve
-        lines.append(
-            f"Tried after burn-in, if they mix slowly: {sampler.name} for {_names(model, group.addresses)}"
-        )
+    for sampler, group in plan.reserves:
+        lines.append(f"Tried in burn-in, if it could pay: {sampler.name} for {_names(model, group.addresses)}")
     alone, shared = step_times(plan, lay_out(plan, 1)), step_times(plan, layout)
     slowest = int(shared.argmax())
     limit = f"block {slowest + 1}"

@@ -5,6 +5,7 @@ import weakref
 from collections.abc import Callable, Iterator
 
 from bugs_math.streams import mix_words
+from bugs_samplers.scheduling import moved_to_sweep
 
 from bugs_driver.errors import failure
 from bugs_driver.observer import Observer, tell
@@ -110,16 +111,16 @@ class Chains:
     def _tuned_afresh(self, setup: ChainSetup, snapshots: Snapshots) -> Snapshots:
         """Repeat the burn-in so far from the saved values, with other random numbers and uncounted."""
         sweeps = min(setup.burnin, *self.sweeps)
-        after = f", after a burn-in of {sweeps:,} sweeps" if sweeps else ""
         self._observer.notice(
             "warning: the chains were saved by another release or with other samplers, so they go on from "
-            f"their saved values without their tuning{after}"
+            "their saved values, and are tuned again in sweeps that are not kept"
         )
         starts = [[{"sweep": 0, "values": chain[0]["values"]}] for chain in snapshots]
         self._workers.load(setup._replace(seed=mix_words(setup.seed, _RETUNING_STREAM) >> 1), starts)
-        self._workers.sweep(sweeps, thin=None, swept=lambda _: None, pausing=lambda: False)
+        end = sweeps + (sweeps == setup.burnin)  # the first sweep after burn-in completes the tuning
+        self._workers.sweep(end, thin=None, swept=lambda _: None, pausing=lambda: False)
         tuned = zip(self._workers.snapshots(), self.sweeps, strict=True)
-        return [[snapshot | {"sweep": done} for snapshot in chain] for chain, done in tuned]
+        return [[moved_to_sweep(done, snapshot, setup.burnin) for snapshot in chain] for chain, done in tuned]
 
     def sweep(self, end: int, thin: int | None, take_draws: Report, pausing: Callable[[], bool]) -> None:
         """Take every chain to `end` sweeps, unless `pausing()` first. Without `thin` there are no draws."""

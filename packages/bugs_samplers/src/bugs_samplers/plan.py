@@ -53,7 +53,7 @@ class Choice(NamedTuple):
 
 
 class Reserve(NamedTuple):
-    """A joint update that a chain takes up only if a trial after burn-in shows that it pays."""
+    """A joint update that a chain takes up only if a trial in burn-in shows that it pays."""
 
     sampler: JointSampler
     group: BaseGroup
@@ -69,14 +69,20 @@ class Dependence(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Level by level, a sweep updates each of the `blocks` jointly, and then runs the `choices`."""
+    """Level by level, a sweep updates each of the `blocks` jointly, and then runs the `choices`.
+
+    If the plan is `contested`, each chain finds out in burn-in whether it does better with the `reserves`,
+    of which a level has at most one, or with less of the blocks that the user has not `requested`.
+    """
 
     model: Model
     choices: list[Choice]
     blocks: list[BaseGroup]
     levels: Levels | None = None
     joint_samplers: dict[BaseGroup, JointSampler] = field(default_factory=dict)
-    reserve: Reserve | None = None
+    reserves: Sequence[Reserve] = ()
+    requested: Sequence[BaseGroup] = ()
+    contested: bool = False
 
     def sampler_of(self, group: BaseGroup) -> JointSampler:
         return self.joint_samplers.get(group, BLOCK)
@@ -93,7 +99,7 @@ class Plan:
     @property
     def sweep_cost(self) -> float:
         """Roughly, the ns of a sweep before any tuning."""
-        costs = np.array([choice.cost for choice in self.choices])
+        costs = np.array([choice.full_cost for choice in self.choices])
         return float((costs / self.periods()).sum() + sum(group.cost() for group in self.blocks))
 
     def choices_at(self, level: int) -> list[Choice]:
@@ -117,10 +123,10 @@ class Plan:
         periods = np.ones(len(self.choices), np.int64)
         for number, group in reversed([*enumerate(self.blocks)]):
             inside = {k: choice for k, choice in enumerate(self.choices) if group.holds(choice.conditional)}
-            cost = sum(choice.cost for choice in inside.values())
+            cost = sum(choice.full_cost for choice in inside.values())
             for k, choice in inside.items():
                 if period_of:
-                    periods[k] = period_of[number](choice.conditional, choice.cost, cost)
+                    periods[k] = period_of[number](choice.conditional, choice.full_cost, cost)
                 else:
                     periods[k] = group.period(cost)
         return periods

@@ -17,8 +17,10 @@ from bugs_samplers.joint.group import BaseGroup
 from bugs_samplers.lockstep.site import REPEAT, SPLIT, Placement
 from bugs_samplers.plan import Plan
 from bugs_samplers.team import Team
+from bugs_samplers.tuning.contest import SHORTEST_BURNIN
 
 MACHINE = Machine(latency_ns=3000.0, ns_per_value=2.0)  # ranks on one host, with their waits for each other
+_LEAST_TUNING, _MOST_NS_OF_EXTRA_TUNING = 500, 1e10  # a model that is too slow for these sweeps gets fewer
 
 
 @dataclass(frozen=True)
@@ -110,10 +112,16 @@ def make_chain(
     team: Team,
     options: Options,
     resume: Sequence[dict[str, Any]] = (),
+    tune_fully: bool = False,
 ) -> Chain:
-    """`resume` holds the snapshots of all the ranks that ran the chain, in order, if it is to go on."""
+    """`resume` holds the snapshots of all the ranks that ran the chain, in order, if it is to go on.
+
+    With `tune_fully`, a short burn-in is made up for by sweeps that are not counted.
+    """
+    plan = plan_for(model, options)
+    affordable = _MOST_NS_OF_EXTRA_TUNING / max(plan.sweep_cost, 1.0)
     return chain_for(
-        plan_for(model, options),
+        plan,
         start,
         seed=seed,
         chain=chain,
@@ -121,7 +129,14 @@ def make_chain(
         team=team,
         always_split=options.always_split,
         resume=resume,
+        least_tuning=int(np.clip(affordable, SHORTEST_BURNIN, _LEAST_TUNING)) * tune_fully,
     )
+
+
+def moved_to_sweep(count: int, snapshot: dict[str, Any], burnin: int) -> dict[str, Any]:
+    """The snapshot as if it had counted so many sweeps. Tuning that is under way goes on where it was."""
+    unseen = count - snapshot["sweep"] if snapshot["sweep"] <= burnin else 0
+    return snapshot | {"sweep": count, "uncounted": snapshot["uncounted"] - unseen}
 
 
 def chain_for(
@@ -134,6 +149,7 @@ def chain_for(
     team: Team,
     always_split: bool = False,
     resume: Sequence[dict[str, Any]] = (),
+    least_tuning: int = 0,
 ) -> Chain:
     """A chain whose steps the scheduler has placed on the team's ranks."""
     layout = lay_out(plan, team.size, always_split)
@@ -149,6 +165,7 @@ def chain_for(
         burnin=burnin,
         team=team,
         resume=resume,
+        least_tuning=least_tuning,
     )
 
 

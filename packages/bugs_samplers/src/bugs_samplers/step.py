@@ -59,30 +59,31 @@ class FamilyStep(Step):
         self._updater = sampler.build(site)
         self.state = site.staged(self._updater)
         self.needs_every_value = site.needs_gathering
-        self._faults = site.nodes.faults
+        self._faults, self._updates = site.nodes.faults, site.nodes.updates
         # Where all ranks update a node, the lead speaks for it, so that a sum over ranks counts it once.
         self._speaks_for = np.maximum(placement.owner, 0) == home.team.rank
 
     def adapted(self) -> list[np.ndarray]:
         learned = self._updater.learned
-        return [self._faults] if learned is None else [self._faults, learned]
+        return [self._faults, self._updates, *([] if learned is None else [learned])]
 
     def signature(self) -> list[Any]:
         return [self._name, int(self.family.members[0, 0]), len(self.family)]
 
-    def snapshot(self) -> np.ndarray | None:
-        if (learned := self._updater.learned) is None:
-            return None
-        return np.asarray(learned.reshape(len(self.family), -1) * self._speaks_for[:, None])
-
-    def restore(self, snapshots: Sequence[np.ndarray | None]) -> None:
+    def snapshot(self) -> list[Any]:
         if (learned := self._updater.learned) is not None:
-            learned[...] = np.sum(np.array(snapshots), axis=0).reshape(learned.shape)
+            learned = learned.reshape(len(self.family), -1) * self._speaks_for[:, None]
+        return [int(self._updates[0]), learned]
 
-    def stuck_warning(self, tries: int) -> str | None:
+    def restore(self, snapshots: Sequence[list[Any]]) -> None:
+        self._updates[0] = snapshots[0][0]
+        if (learned := self._updater.learned) is not None:
+            learned[...] = np.sum([share for _, share in snapshots], axis=0).reshape(learned.shape)
+
+    def stuck_warning(self) -> str | None:
         """Names the node that failed most, if it failed often. Every rank must ask."""
         faults = summed(self._team, self._faults * self._speaks_for)
-        if faults.max() <= _STUCK_SHARE * tries + 1:
+        if faults.max() <= _STUCK_SHARE * self._updates[0] + 1:
             return None
         return (
             f"{self.family.prior.span}: warning: {self.family.label(int(faults.argmax()))} could not "

@@ -1,5 +1,6 @@
 """Whole runs of sweeps, in one kernel."""
 
+import numpy as np
 from bugs_graph.backends.tape.interpreter import Routine
 from bugs_graph.representation.store import KEY
 from bugs_math.jit import helper, kernel
@@ -12,11 +13,26 @@ from bugs_samplers.lockstep.nodes import Clock
 OFF = 0  # the period of a step that never runs
 
 
+class Trace(Struct):
+    """After each sweep, `values` gets a row of the values at the `addresses`, until it has `wanted[0]`."""
+
+    addresses: Indices
+    width: int
+    rows: Ints
+    wanted: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, addresses: np.ndarray, room: int) -> "Trace":
+        counts = {name: np.zeros(1, np.int64) for name in ("rows", "wanted")}
+        return cls(addresses=addresses, width=len(addresses), values=np.zeros((room, len(addresses))), **counts)
+
+
 class Sweep(Struct):
     """Step `s` is `kernels[s](states[s])`, and runs in every `periods[s]`-th pass.
 
     A sweep makes `repeats[v]` passes over each level `v` in turn, whose steps are
-    `order[level_start[v]:level_start[v + 1]]`. Without a cut there is one level, and one pass.
+    `order[level_start[v]:level_start[v + 1]]`. Without a cut there is one level.
 
     A joint update may put off sending its new values to the other ranks: `deferred[s]` is then the address of
     the exchange that does it. That runs only before a step that `needs_every_value`, before monitors that do,
@@ -37,6 +53,7 @@ class Sweep(Struct):
     followed: Ints
     lowest: Floats
     highest: Floats
+    trace: Trace
     clock: Clock
     key: int
     values: Floats
@@ -84,6 +101,12 @@ def _run_sweep(sweep: Sweep, pending: int) -> int:
     followed = sweep.values[sweep.followed[0]]
     sweep.lowest[0] = min(sweep.lowest[0], followed)
     sweep.highest[0] = max(sweep.highest[0], followed)
+    trace = sweep.trace
+    if trace.rows[0] < trace.wanted[0]:
+        pending = _send(pending)
+        for k in range(trace.width):
+            trace.values[trace.rows[0] * trace.width + k] = sweep.values[trace.addresses[k]]
+        trace.rows[0] += 1
     sweep.clock.sweep[0] += 1
     return pending
 

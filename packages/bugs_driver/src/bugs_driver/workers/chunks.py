@@ -14,11 +14,22 @@ class ChunkedChain:
 
     def __init__(self, number: int, chain: Chain, columns: int) -> None:
         self.number, self.chain, self.budget = number, chain, 1
+        self._last_length = 0
         self._most_draws = max(1, CHUNK_BYTES // (8 * max(columns, 1)))
 
     def run_chunk(self, left: int, thin: int | None) -> tuple[int, np.ndarray | None]:
-        """Do some of `left` sweeps. A draw is kept whenever the number left is a multiple of `thin`."""
-        sweeps = min(self.budget, left)
+        """Do some of `left` sweeps. A draw is kept whenever the number left is a multiple of `thin`.
+
+        A chunk of the extra sweeps of tuning counts as none.
+        """
+        if self.chain.owes_tuning:
+            self._last_length = self.chain.tune_on(self.budget)
+            return 0, None
+        self._last_length, draws = self._run_counted(left, thin)
+        return self._last_length, draws
+
+    def _run_counted(self, left: int, thin: int | None) -> tuple[int, np.ndarray | None]:
+        sweeps = min(self.budget, left, self.chain.burnin_left or left)
         to_next_draw = (left - 1) % thin + 1 if thin else 0
         if not thin or sweeps < to_next_draw:
             self.chain.advance(sweeps)
@@ -28,7 +39,7 @@ class ChunkedChain:
         draws = min(sweeps // thin, self._most_draws)
         return draws * thin, self.chain.sample(draws, thin)
 
-    def adjust_budget(self, sweeps: int, seconds: float) -> None:
-        """After a chunk of `sweeps` that took `seconds`."""
-        in_time = int(sweeps * CHUNK_SECONDS / max(seconds, _CLOCK_RESOLUTION))
+    def adjust_budget(self, seconds: float) -> None:
+        """After a chunk that took `seconds`."""
+        in_time = int(self._last_length * CHUNK_SECONDS / max(seconds, _CLOCK_RESOLUTION))
         self.budget = max(1, min(_FASTEST_GROWTH * self.budget, in_time))

@@ -66,6 +66,7 @@ class Worker:
                 team=self._teammates.for_kernels() if self._teammates else alone(),
                 options=options,
                 resume=order["snapshots"][number],
+                tune_fully=True,
             )
             self._chains.append(ChunkedChain(number, chain, len(model.monitored)))
         if sum(order["teams"]) > 1 and model.store.size > LARGE_MODEL:
@@ -100,7 +101,7 @@ class Worker:
             if self._likelihood and draws is not None:
                 parents = draws[:, draws.shape[1] - len(self._likelihood.parents) :]
                 message["likelihood"] = likelihood_moments(self._likelihood, parents)
-            chunked.adjust_budget(sweeps, time.perf_counter() - started)
+            chunked.adjust_budget(time.perf_counter() - started)
             report(message)
 
     def _report_cautions(self, report: Report) -> None:

@@ -69,8 +69,9 @@ def update(s: State) -> None:
     h = s.hyper
     read_nodes(h.scales, h.x)
     if s.clock.sweep[0] < s.clock.burnin:
-        trace = shifted(h.trace, s.clock.sweep[0] % h.trace_length * h.watched.size)
+        trace = shifted(h.trace, h.traced[0] % h.trace_length * h.watched.size)
         read_nodes(h.watched, trace)
+        h.traced[0] += 1
     if not s.tuning[READY]:
         return
     s.streams[0] = mix(s.clock.key[0], -1)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from bugs_graph.representation.expr import Expr
 from bugs_graph.representation.relations import Factor
-from bugs_math.distributions import ZERO_SUM
 
 from bugs_samplers.block.tree import COMMON, Elimination
 from bugs_samplers.conditionals.conditional import Conditional
@@ -77,10 +76,6 @@ class Block(BaseGroup):
         """Lone bounded members, such as a scale that multiplies its effects. A Gaussian suits them least."""
         lone = [c for c in self.members if c.members.size == 1 and np.isfinite(c.fixed_limits).any()]
         return [] if self.exact else lone[:_MOST_WATCHED]
-
-    def holds(self, family: Conditional) -> bool:
-        in_pairs = family.tied and family.prior.distribution == ZERO_SUM
-        return family in self.members or (in_pairs and any(family.prior is c.prior for c in self.members))
 
     def cost(self, steps: float = _USUAL_STEPS, moves: float = 0.0) -> float:
         """Of an update with this many Hamiltonian steps, and moves of hyperparameters."""

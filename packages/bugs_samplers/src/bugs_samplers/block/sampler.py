@@ -23,6 +23,7 @@ from bugs_samplers.team import alone
 _SHORTEST_WINDOW, _SHORTEST_TRACE = 10, 25
 _MOST_SAMPLES = 16  # of the curvature, in a window
 _LOST_SHARE = 0.01  # of the sweeps after burn-in, beyond which draws lost to rounding are reported
+_LEAST_ACCEPTANCE = 0.5  # below it, the members' own samplers must run in every sweep
 _SLOW = 0.6  # the autocorrelation from which a hyperparameter is worth moving with the block
 _STALLED = 0.8  # and from which a member's own sampler gets more time
 
@@ -88,7 +89,7 @@ class BlockSampler(JointStep):
         return self.block.exact and bool(self._healthy[0]) and self.block.holds(family)
 
     def adapted(self) -> list[np.ndarray]:
-        return [self.state.tuning]
+        return [self.state.tuning, self.state.hyper.traced]
 
     def signature(self) -> list[Any]:
         return [len(self.block.addresses), self.block.elimination.entries]
@@ -118,7 +119,8 @@ class BlockSampler(JointStep):
             curvature.sample()
         if sweep in self._ends or overdue:
             far = self.block.exact or (self.steps < MOST_STEPS and tuning[ANGLE] > 0.7)
-            self._healthy[0] = far and tuning[ACCEPTED] >= 0.5 * tuning[TRIES] > 0
+            if tuning[TRIES]:  # a block that only helps may not have run
+                self._healthy[0] = far and tuning[ACCEPTED] >= _LEAST_ACCEPTANCE * tuning[TRIES]
             if curvature and curvature.samples:
                 curvature.install()
             tuning[[TRIES, ACCEPTED]] = 0
@@ -126,9 +128,9 @@ class BlockSampler(JointStep):
 
     def _read_trace(self, sweep: int) -> None:
         """Hyperparameters that were slow in a late window start to move with the block, and go on so."""
-        hyper, size = self.state.hyper, self.state.hyper.scales.size
-        length = min(sweep // (3 if 2 * sweep > self._clock.burnin else 2), LONGEST_TRACE)
-        trace = hyper.trace[np.arange(sweep - length, sweep) % LONGEST_TRACE]
+        hyper, size, traced = self.state.hyper, self.state.hyper.scales.size, int(self.state.hyper.traced[0])
+        length = min(traced // (3 if 2 * sweep > self._clock.burnin else 2), LONGEST_TRACE)
+        trace = hyper.trace[np.arange(traced - length, traced) % LONGEST_TRACE]
         if length < _SHORTEST_TRACE or not trace.size or not np.isfinite(trace).all():
             return
         centred = trace - trace.mean(axis=0)
@@ -152,6 +154,7 @@ class BlockSampler(JointStep):
             self._healthy,
             self._slow,
             *aim,
+            hyper.traced,
             hyper.trace[: LONGEST_TRACE * bool(self._events)],
         ]
 

@@ -48,6 +48,7 @@ def _hyper(block: Block, values: np.ndarray) -> Hyper:
         watched=watched,
         trace=np.zeros((LONGEST_TRACE, watched.size)),
         trace_length=LONGEST_TRACE,
+        traced=np.zeros(1, np.int64),
     )
 
 

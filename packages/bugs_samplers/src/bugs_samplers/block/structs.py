@@ -36,7 +36,7 @@ class Hyper(Struct):
     """The hyperparameters `x` move along `active[0]` directions, each a row of `directions`.
 
     The same row of `coordinates` gives the position along it, in standard deviations from the `centre`.
-    During burn-in, `trace` follows them and the other `watched` nodes.
+    During burn-in, `trace` follows them and the other `watched` nodes, and `traced[0]` counts its rows.
     """
 
     scales: Scales
@@ -49,6 +49,7 @@ class Hyper(Struct):
     watched: Scales
     trace: Floats
     trace_length: int
+    traced: Ints
 
 
 class Refinement(Struct):

@@ -22,14 +22,19 @@ def enumerated(choices: Iterable[Choice]) -> list[Conditional]:
 
 
 def requested_groups(
-    model: Model, asked: Mapping[str, list[Choice]], samplers: Registry, summable: list[Conditional]
+    model: Model,
+    asked: Mapping[str, list[Choice]],
+    fields: list[Conditional],
+    samplers: Registry,
+    summable: list[Conditional],
 ) -> Groups:
     """Each joint sampler is offered the families for which it was `asked`, and must take them all."""
     found: Groups = {}
     for name, choices in asked.items():
         # Nodes that are each other's parents have no joint density.
         own = {family: sampler for family, sampler in choices if not isinstance(family, Undirected)}
-        candidates = Candidates(model, own, (), [], summable if len(asked) == 1 else [])
+        own_fields = [whole for whole in fields if any(whole.prior is family.prior for family in own)]
+        candidates = Candidates(model, own, (), own_fields, summable if len(asked) == 1 else [])
         groups = _checked(samplers.joint[name], candidates)
         for family, _ in choices:
             if not any(group.holds(family) for group in groups):
@@ -58,20 +63,23 @@ def preferred_groups(
     return found
 
 
-def reserve_group(model: Model, free: Sequence[Choice], samplers: Registry, groups: Groups) -> Reserve | None:
-    """The first group that a sampler in reserve prefers. It must sum out just what the `groups` do.
+def reserve_groups(
+    model: Model, free: Sequence[Choice], fields: list[Conditional], samplers: Registry, groups: Groups
+) -> list[Reserve]:
+    """The first group that a sampler in reserve prefers, if any. It must sum out just what the `groups` do.
 
     Nodes that an outside sampler has taken are left to it.
     """
     outside = [group for group, sampler in groups.items() if not is_built_in(sampler)]
     own = {family: sampler for family, sampler in free if not any(group.holds(family) for group in outside)}
     summed = [family for group in groups for family in group.summed]
-    candidates = Candidates(model, own, _kept_to_themselves(free), [], summed)
+    fields = [whole for whole in fields if not any(group.holds(whole) for group in outside)]
+    candidates = Candidates(model, own, _kept_to_themselves(free), fields, summed)
     for sampler in (sampler for sampler in samplers.joint.values() if sampler.in_reserve):
         for group in filter(sampler.prefers, _checked(sampler, candidates)):
             if set(group.summed) == set(summed):
-                return Reserve(sampler, group)
-    return None
+                return [Reserve(sampler, group)]
+    return []
 
 
 def _kept_to_themselves(free: Sequence[Choice]) -> set[Conditional]:

@@ -4,15 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from bugs_graph import Model
+from bugs_graph.representation.relations import Factor
 from bugs_math.distributions import ZERO_SUM
 
 from bugs_samplers.choosing.extra_moves import ridge_moves, scaling_moves
 from bugs_samplers.choosing.groups import (
-    Groups,
     enumerated,
     preferred_groups,
     requested_groups,
-    reserve_group,
+    reserve_groups,
 )
 from bugs_samplers.choosing.requests import as_requested, divided, refusal
 from bugs_samplers.conditionals.conditional import Conditional
@@ -47,7 +47,8 @@ def make_plan(
     def level_of(family: Conditional) -> _Level:
         return by_level[int(levels.of_address[family.members[0, 0]])]
 
-    choices, free, kept_apart = [], [], set()
+    choices, free = [], []
+    asked_for: dict[Factor, set[str | None]] = {}  # a field moves as a whole only if its nodes agree on how
     for whole, name in as_requested(model, found, requests):
         choice = _own_sampler(read_as_in_bugs(whole), name, available)
         family = choice.conditional
@@ -59,17 +60,16 @@ def make_plan(
         elif name is None and not isinstance(family, Undirected):
             free.append(choice)
             level_of(family).free.append(choice)
-        if name is not None or not choice.sampler.joins_blocks:
-            kept_apart.add(family.prior)
+        asked_for.setdefault(family.prior, set()).add(name if choice.sampler.joins_blocks else "")
     for whole in fields:
-        if whole.prior not in kept_apart:
+        names = asked_for.get(whole.prior, {None})
+        if len(names) == 1 and names <= {None, *available.joint}:
             level_of(whole).fields.append(whole)
 
     plain = plain or bool(levels.tangle)  # in a tangle, a joint update would let the likelihood flow back
-    groups = _joint_updates(model, by_level, available, plain)
-    plan = Plan(model, choices, list(groups), levels, groups)
-    if plan.has_joint_density and not plain:
-        plan = replace(plan, reserve=reserve_group(model, free, available, groups))
+    plan = Plan(model, choices, [], levels, contested=not plain)
+    for level in by_level:
+        plan = _with_joint_updates(plan, level, available, alone=len(by_level) == 1)
     # What a joint update sums out must be drawn straight after it.
     choices.sort(key=lambda choice: not plan.is_summed(choice.conditional))
     if not plain:
@@ -105,12 +105,20 @@ def _own_sampler(family: Conditional, name: str | None, available: Registry) -> 
     return Choice(family, available.node[name])
 
 
-def _joint_updates(model: Model, by_level: list[_Level], available: Registry, plain: bool) -> Groups:
-    groups: Groups = {}
-    for level in by_level:
-        summable = enumerated(level.free) if len(by_level) == 1 else []  # a cut would read stale values
-        requested = requested_groups(model, level.asked, available, summable)
-        groups |= requested
-        if not plain:
-            groups |= preferred_groups(model, level.free, level.fields, available, summable, requested)
-    return groups
+def _with_joint_updates(plan: Plan, level: _Level, available: Registry, alone: bool) -> Plan:
+    """Only a level that is `alone` can sum nodes out, as a cut would read their stale values."""
+    model, summable = plan.model, enumerated(level.free) if alone else []
+    groups = requested = requested_groups(model, level.asked, level.fields, available, summable)
+    fields = [whole for whole in level.fields if not any(group.holds(whole) for group in requested)]
+    reserves = []
+    if plan.contested:
+        groups = requested | preferred_groups(model, level.free, fields, available, summable, requested)
+        if not any(isinstance(choice.conditional, Undirected) for choice in plan.choices):
+            reserves = reserve_groups(model, level.free, fields, available, groups)
+    return replace(
+        plan,
+        blocks=[*plan.blocks, *groups],
+        joint_samplers=plan.joint_samplers | groups,
+        reserves=[*plan.reserves, *reserves],
+        requested=[*plan.requested, *requested],
+    )

@@ -29,11 +29,12 @@ def sum_numbers(families: Sequence[Conditional]) -> np.ndarray:
 
 
 def whole_fields(families: Sequence[Conditional]) -> list[Conditional]:
-    """One family for each statement's fields."""
-    priors = {c.prior: c.model for c in families if c.prior.distribution == ZERO_SUM}
-    return [
-        Conditional(model, prior.members, prior, np.arange(len(prior))) for prior, model in priors.items()
-    ]
+    """One family for each statement's fields. The nodes of each sum are next to each other."""
+    found = []
+    for prior, model in {c.prior: c.model for c in families if c.prior.distribution == ZERO_SUM}.items():
+        rows = np.argsort(np.broadcast_to(prior.arguments[0].data, len(prior)), kind="stable")
+        found.append(Conditional(model, prior.members[rows], prior, rows))
+    return found
 
 
 def _two_by_two(rows: np.ndarray) -> np.ndarray:

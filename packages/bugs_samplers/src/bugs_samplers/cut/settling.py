@@ -6,7 +6,7 @@ A sign test of that, for every node, runs for as long as the chain does.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,7 +68,10 @@ def end_repeat(test: SignTest) -> None:
 
 
 class Settling(Step):
-    """`repeats` is the level's place in the sweep's counts, and `cost` roughly the ns of one repeat."""
+    """`repeats` is the level's place in the sweep's counts, and `cost` roughly the ns of one repeat.
+
+    `kept()` gives the number of sweeps since burn-in.
+    """
 
     kernel = end_repeat
     state: SignTest
@@ -80,7 +83,9 @@ class Settling(Step):
         repeats: np.ndarray,
         cost: float,
         clock: Clock,
+        kept: Callable[[], int],
     ) -> None:
+        self._kept = kept
         self._families, self._clock, self._burnin = families, clock, clock.burnin
         addresses = np.concatenate([family.members.ravel() for family in families]).astype(np.int32)
         self.state = SignTest(
@@ -118,6 +123,10 @@ class Settling(Step):
         self.state.begun[:] = self.state.values[self.state.addresses]
         self._start_test(FIRST_REPEATS)
 
+    def test_afresh(self) -> None:
+        """For when the level's samplers have changed."""
+        self._start_test(self._repeats)
+
     def restore(self, snapshots: Sequence[dict[str, Any]]) -> None:
         self.begin()
         state, saved = self.state, snapshots[0]
@@ -133,12 +142,12 @@ class Settling(Step):
     def _lags(self) -> np.ndarray:
         """Each node's excess as a share of its trials, or 0 if chance explains it."""
         excess, trials = self.state.excess, np.maximum(self.state.trials, 1.0)
-        surprise = _SURPRISE_IN_BURNIN if self._sweep <= self._burnin else _SURPRISE_AFTER
+        surprise = _SURPRISE_AFTER if self._kept() else _SURPRISE_IN_BURNIN
         significant = excess > np.sqrt((2 * math.log(len(excess)) + surprise) * trials)
         return np.asarray(excess / trials * significant)
 
     def _kept_in_this_test(self) -> int:
-        return max(self._sweep - max(self._test_began, self._burnin), 0)
+        return min(self._sweep - self._test_began, self._kept())
 
     def tune(self) -> None:
         """Double the repeats while a node lags. In the middle of burn-in, try fewer once."""
@@ -161,7 +170,7 @@ class Settling(Step):
         lags, doubtful, slowest = self._lags(), self._doubtful_sweeps, self._slowest
         if lags.max() > _LASTING_LAG:
             doubtful, slowest = doubtful + self._kept_in_this_test(), int(lags.argmax())
-        kept, untested = self._sweep - self._burnin, self._sweep < _LEAST_TESTED
+        kept, untested = self._kept(), self._sweep < _LEAST_TESTED
         if kept <= 0 or not (untested or doubtful > _DOUBTFUL_SHARE * kept):
             return []
         address = int(self.state.addresses[slowest])

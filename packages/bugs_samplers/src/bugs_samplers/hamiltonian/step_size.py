@@ -26,7 +26,9 @@ def first_step_size(size: int) -> StepSize:
 
 @helper
 def adapt_step_size(state: StepSize, acceptance: float) -> None:
-    state.updates[0] += 1.0
-    error = math.floor(acceptance * _LEVELS + 0.4) / _LEVELS - _WANTED_ACCEPTANCE
-    moved = state.log_step[0] + _FIRST_GAIN * error / state.updates[0] ** _GAIN_DECAY
+    """The gain does not begin to fall while the step is so far out that all or nothing is accepted."""
+    rounded = math.floor(acceptance * _LEVELS + 0.4) / _LEVELS
+    gain = _FIRST_GAIN / (1.0 + state.updates[0]) ** _GAIN_DECAY
+    state.updates[0] += state.updates[0] > 0.0 or 0.0 < rounded < 1.0
+    moved = state.log_step[0] + gain * (rounded - _WANTED_ACCEPTANCE)
     state.log_step[0] = min(max(moved, _LOG_STEP_LIMITS[0]), _LOG_STEP_LIMITS[1])

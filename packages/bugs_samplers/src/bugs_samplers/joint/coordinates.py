@@ -3,6 +3,7 @@
 | Node | Coordinates |
 |---|---|
 | A number, or a normal or t vector | Each element, or its log or logit if it has fixed bounds |
+| A field that adds up to zero | Its elements but the last, after a reflection that takes their sum to the last |
 | A Dirichlet vector | The log of each element's ratio to the last |
 | A Wishart matrix L L' | For each row of L, its ratios to the diagonal, and then the diagonal's log |
 """
@@ -13,15 +14,19 @@ from collections.abc import Sequence
 import numpy as np
 from bugs_graph.representation.relations import UNCONSTRAINED_VECTORS
 from bugs_graph.representation.rows import starts
+from bugs_math.distributions import ZERO_SUM
 from bugs_math.distributions.vocabulary import TINY
 from bugs_math.jit import helper
 from bugs_math.linalg import cholesky
 from bugs_math.structs import Floats, Indices, Ints, Struct, shifted
 
 from bugs_samplers.conditionals.conditional import Conditional
+from bugs_samplers.conditionals.zero_sum import sum_numbers
+from bugs_samplers.lockstep.batch_sums import sum_of
 from bugs_samplers.lockstep.unconstrained import Scales, chain_rule, make_scales, read_nodes, set_nodes
 
 _NEAR_TINY = 2 * TINY  # an element at the clamp can be moved only by its own sampler
+_SIMPLEX, _FIELD = 0, -1  # in place of the order of a matrix
 
 
 def moves_freely(family: Conditional) -> bool:
@@ -44,21 +49,45 @@ def is_precision(family: Conditional) -> bool:
     return _is_whole(family, "dwish")
 
 
+def is_field(family: Conditional) -> bool:
+    return family.prior.distribution == ZERO_SUM and not family.tied
+
+
+def is_shaped(family: Conditional) -> bool:
+    """Whether it has fewer coordinates than elements."""
+    return is_field(family) or is_simplex(family) or is_precision(family)
+
+
 def has_coordinates(family: Conditional) -> bool:
-    return moves_freely(family) or is_simplex(family) or is_precision(family)
+    return moves_freely(family) or is_shaped(family)
 
 
-def coordinates_per_node(family: Conditional) -> int:
-    if is_precision(family):
-        return (family.width + math.isqrt(family.width)) // 2
-    return family.width - is_simplex(family)
+def _shaped_nodes(family: Conditional) -> np.ndarray:
+    """A column for each: its number of elements, its number of coordinates, and its order or kind."""
+    if is_field(family):
+        widths = np.bincount(sum_numbers([family]))
+        return np.array([widths, widths - 1, np.full(len(widths), _FIELD)])
+    order = math.isqrt(family.width) if is_precision(family) else _SIMPLEX
+    count = (family.width + order) // 2 if order else family.width - 1
+    return np.tile([[family.width], [count], [order]], len(family))
+
+
+def coordinate_count(family: Conditional) -> int:
+    return int(_shaped_nodes(family)[1].sum()) if is_shaped(family) else int(family.members.size)
+
+
+def owners_of_coordinates(family: Conditional) -> np.ndarray:
+    """For each coordinate, the node of the family that it belongs to or, in a field, mostly moves."""
+    if is_field(family):
+        return np.flatnonzero(np.diff(sum_numbers([family]), append=-1) == 0)
+    return np.repeat(np.arange(len(family)), coordinate_count(family) // len(family))
 
 
 class Coordinates(Struct):
-    """The free elements come first, in `scales`. Then come `count` shaped nodes: simplexes and matrices.
+    """The free elements come first, in `scales`. Then come `count` shaped nodes.
 
     Shaped node k has the elements from `first_element[k]` on, and the coordinates from `first_coordinate[k]`.
-    `order[k]` is a matrix's number of rows, and 0 for a simplex. `factors` holds each matrix's L.
+    `order[k]` is a matrix's number of rows, or the node's other kind. `factors` holds each matrix's L.
     """
 
     scales: Scales
@@ -73,25 +102,21 @@ class Coordinates(Struct):
 
 
 def make_coordinates(values: np.ndarray, members: Sequence[Conditional]) -> Coordinates:
-    """The members that move freely must come first."""
-    free = [family for family in members if moves_freely(family)]
-    shaped = members[len(free) :]
+    """The shaped members must come last."""
+    free = [family for family in members if not is_shaped(family)]
     addresses = np.concatenate([family.members.ravel() for family in members]).astype(np.int32)
     limits = np.hstack([np.zeros((2, 0)), *(family.fixed_limits for family in free)])
     size = limits.shape[1]
-
-    def by_node(numbers: list[int]) -> np.ndarray:
-        return np.repeat(np.array(numbers, np.int64), [len(family) for family in shaped])
-
+    widths, counts, orders = np.hstack([np.zeros((3, 0), np.int64), *map(_shaped_nodes, members[len(free) :])])
     return Coordinates(
         scales=make_scales(values, addresses[:size], limits, size),
         values=values,
         addresses=addresses,
         elements=len(addresses),
-        count=sum(map(len, shaped)),
-        first_element=size + starts(by_node([family.width for family in shaped])),
-        first_coordinate=size + starts(by_node([coordinates_per_node(family) for family in shaped])),
-        order=by_node([math.isqrt(family.width) * is_precision(family) for family in shaped]),
+        count=len(widths),
+        first_element=size + starts(widths),
+        first_coordinate=size + starts(counts),
+        order=np.ascontiguousarray(orders),
         factors=np.zeros(len(addresses)),
     )
 
@@ -110,7 +135,12 @@ def read_point(layout: Coordinates, x: Floats) -> None:
     values = layout.values
     for k in range(layout.count):
         (addresses, width, own, factor), n = _shaped_node(layout, k, x), layout.order[k]
-        if not n:
+        if n == _FIELD:
+            shift = values[addresses[width - 1]] / (math.sqrt(width) - 1.0)
+            for j in range(width - 1):
+                own[j] = values[addresses[j]] + shift
+            continue
+        if n == _SIMPLEX:
             for j in range(width - 1):
                 own[j] = math.log(values[addresses[j]] / values[addresses[width - 1]])
             continue
@@ -122,6 +152,15 @@ def read_point(layout: Coordinates, x: Floats) -> None:
             for j in range(i):
                 row[j] = factor[i * n + j] / diagonal
             row[i] = math.log(diagonal)
+
+
+@helper
+def _set_field(values: Floats, addresses: Indices, width: int, x: Floats) -> None:
+    """A reflection keeps lengths, so there is no Jacobian."""
+    total, root = sum_of(x, width - 1), math.sqrt(width)
+    for j in range(width - 1):
+        values[addresses[j]] = x[j] - total / (width - root)
+    values[addresses[width - 1]] = total / root
 
 
 @helper
@@ -163,11 +202,21 @@ def set_point(layout: Coordinates, x: Floats) -> float:
     jacobian = set_nodes(layout.scales, x)
     for k in range(layout.count):
         addresses, width, own, factor = _shaped_node(layout, k, x)
-        if layout.order[k]:
+        if layout.order[k] == _FIELD:
+            _set_field(layout.values, addresses, width, own)
+        elif layout.order[k]:
             jacobian += _set_precision(layout.values, addresses, layout.order[k], own, factor)
         else:
             jacobian += _set_simplex(layout.values, addresses, width, own)
     return jacobian
+
+
+@helper
+def _through_field(width: int, slopes: Floats, out: Floats) -> None:
+    root = math.sqrt(width)
+    shared = slopes[width - 1] / root - sum_of(slopes, width - 1) / (width - root)
+    for j in range(width - 1):
+        out[j] = slopes[j] + shared
 
 
 @helper
@@ -202,7 +251,9 @@ def to_gradient(layout: Coordinates, slopes: Floats, gradient: Floats) -> None:
     for k in range(layout.count):
         addresses, width, out, factor = _shaped_node(layout, k, gradient)
         own_slopes = shifted(slopes, layout.first_element[k])
-        if layout.order[k]:
+        if layout.order[k] == _FIELD:
+            _through_field(width, own_slopes, out)
+        elif layout.order[k]:
             _through_precision(layout.order[k], factor, own_slopes, out)
         else:
             _through_simplex(layout.values, addresses, width, own_slopes, out)

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from bugs_graph.representation.expr import walk
+from bugs_math.distributions import ZERO_SUM
 
 from bugs_samplers.conditionals.conditional import Conditional
-from bugs_samplers.joint.coordinates import moves_freely
+from bugs_samplers.joint.coordinates import is_shaped
 from bugs_samplers.joint.terms import changing_parts, cost_of_pass
 
 _NS_TO_COMPILE = 1e6  # for each operation of a density, with those that its gradient adds
@@ -47,7 +48,8 @@ class BaseGroup(ABC):
         return 0.0
 
     def holds(self, family: Conditional) -> bool:
-        return family in self.members
+        in_pairs = family.tied and family.prior.distribution == ZERO_SUM  # as a field's own sampler takes it
+        return family in self.members or (in_pairs and any(family.prior is c.prior for c in self.members))
 
     @abstractmethod
     def cost(self) -> float:
@@ -81,7 +83,7 @@ class Group(BaseGroup):
             raise ValueError("a group needs at least one member")
         if not (own_period >= 1 and 0 < evaluations < math.inf):
             raise ValueError("own_period must be at least 1, and evaluations must be a positive number")
-        self.members = sorted(members, key=lambda family: not moves_freely(family))
+        self.members = sorted(members, key=is_shaped)
         self.summed = list(summed)
         self.evaluations, self.own_period = evaluations, int(own_period)
         self.addresses = np.concatenate([family.members.ravel() for family in self.members])

@@ -18,7 +18,7 @@ class JointSampler:
     `site.step(...)`. An installed sampler named "block" replaces the built-in one.
 
     A sampler `in_reserve` is offered the nodes that other groups hold too. Its first group joins a chain only
-    if the chain mixes badly after burn-in, and a trial shows that the group is worth its cost.
+    if a trial in burn-in shows that the group is worth its cost.
     """
 
     name: str

@@ -8,8 +8,9 @@ from bugs_graph.evaluation.gradient import compile_density
 from bugs_graph.representation.expr import Expr, take
 from bugs_math.jit import Kernel
 from bugs_math.structs import Struct
+from bugs_math.vector_passes import padded_zeros
 
-from bugs_samplers.joint.coordinates import coordinates_per_node, make_coordinates
+from bugs_samplers.joint.coordinates import coordinate_count, make_coordinates
 from bugs_samplers.joint.density import Density, evaluate
 from bugs_samplers.joint.group import BaseGroup
 from bugs_samplers.joint.step import DensityStep, JointStep
@@ -23,7 +24,7 @@ class JointSite:
 
     def __init__(self, name: str, group: BaseGroup, home: Home, split: bool) -> None:
         self.group, self.home, self.split = group, home, split
-        self.size = sum(len(family) * coordinates_per_node(family) for family in group.members)
+        self.size = sum(map(coordinate_count, group.members))
         self._name, self._model = name, group.members[0].model
         self._team = home.team if split else alone()
         self._density: Density | None = None
@@ -39,9 +40,9 @@ class JointSite:
         )
         self._density = Density(
             size=self.size,
-            position=np.zeros(self.size),
+            position=padded_zeros(self.size)[: self.size],
             current=np.zeros(1),
-            current_gradient=np.zeros(self.size),
+            current_gradient=padded_zeros(self.size)[: self.size],
             unwanted_gradient=np.zeros(self.size),
             clock=home.clock,
             team=self._team,

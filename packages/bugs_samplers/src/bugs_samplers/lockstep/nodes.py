@@ -18,6 +18,7 @@ class Nodes(Struct):
     """Member `m` of node `k` is `values[members[k * width + m]]`.
 
     A sampler adds 1 to `faults[k]` when it cannot update the node. `stage[0]` is the one that is running.
+    `updates[0]` counts the family's updates, of which there may be few if a joint update moves it too.
     """
 
     values: Floats
@@ -26,6 +27,7 @@ class Nodes(Struct):
     clock: Clock
     faults: Floats
     stage: Ints
+    updates: Ints
     refresh: Routine
     run_routine: int
 

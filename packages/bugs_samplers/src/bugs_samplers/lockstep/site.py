@@ -89,6 +89,7 @@ class Site:
             clock=home.clock,
             faults=np.zeros(len(conditional)),
             stage=np.zeros(1, np.int64),
+            updates=np.zeros(1, np.int64),
             refresh=refresh,
             run_routine=run_routine.address if refresh else 0,
         )

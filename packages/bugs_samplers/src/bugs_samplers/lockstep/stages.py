@@ -40,3 +40,4 @@ def run_stages(stages: Stages) -> None:
         exchange(stages.sent, stage)
         if stage + 1 < stages.count:
             refresh(stages.nodes)
+    stages.nodes.updates[0] += 1

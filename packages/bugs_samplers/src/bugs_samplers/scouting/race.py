@@ -50,7 +50,7 @@ def race_size(plan: Plan, starts: int, burnin: int) -> tuple[int, int]:
     families = [choice.conditional for choice in plan.choices]
     if burnin < _LEAST_BURNIN or not families or not plan.has_joint_density:
         return 0, 0
-    costs = np.array([choice.cost for choice in plan.choices])
+    costs = np.array([choice.full_cost for choice in plan.choices])
     affordable_sweeps = (
         np.clip(burnin * plan.sweep_cost * _SHARE_OF_BURNIN, _LEAST_NS, _MOST_NS) / costs.sum()
     )

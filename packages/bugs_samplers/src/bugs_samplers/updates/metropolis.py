@@ -68,7 +68,7 @@ def _propose(walk: Walk, k: int, step: int, log_density: float) -> None:
 
 @inlined
 def _adapt_step(lines: Lines, step: int, accepted: bool) -> None:
-    gain = _FIRST_GAIN / math.sqrt(1.0 + lines.target.nodes.clock.sweep[0])
+    gain = _FIRST_GAIN / math.sqrt(1.0 + lines.target.nodes.updates[0])
     size = lines.steps[step] * math.exp(gain * (accepted - _AIMED_ACCEPTANCE))
     lines.steps[step] = max(size, _SD_PER_WIDTH * lines.least_step)
 

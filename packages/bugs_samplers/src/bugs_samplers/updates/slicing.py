@@ -28,8 +28,8 @@ _MOST_SHRINKS = 200  # by then rounding has closed the interval, and the node st
 
 # Two uniform points of a slice are a third of it apart on average, so w settles a little above its length.
 _WIDTH_PER_JUMP = 3.5
-# w is a running mean. Its memory, in sweeps, starts short to forget the first guess, and then lengthens.
-_FIRST_MEMORY, _MEMORY_PER_SWEEP = 2.0, 0.25
+# w is a running mean. Its memory, in updates, starts short to forget the first guess, and then lengthens.
+_FIRST_MEMORY, _MEMORY_PER_UPDATE = 2.0, 0.25
 _LEAST_GAIN = 0.02  # so that w can still follow a chain that drifts late in burn-in
 _GREATEST_WIDTH = 1e200  # keeps the interval finite when the conditional is improper
 
@@ -90,7 +90,7 @@ def _shrink(state: Slice, k: int) -> None:
 
 @inlined
 def _adapt_width(lines: Lines, step: int, jump: float) -> None:
-    memory = _FIRST_MEMORY + _MEMORY_PER_SWEEP * lines.target.nodes.clock.sweep[0]
+    memory = _FIRST_MEMORY + _MEMORY_PER_UPDATE * lines.target.nodes.updates[0]
     gain, width = max(_LEAST_GAIN, 1.0 / memory), lines.steps[step]
     width += gain * (_WIDTH_PER_JUMP * jump - width)
     lines.steps[step] = min(max(width, lines.least_step), _GREATEST_WIDTH)

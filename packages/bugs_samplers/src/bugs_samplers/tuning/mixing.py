@@ -7,7 +7,7 @@ import numpy as np
 
 from bugs_samplers.conditionals.conditional import Conditional
 
-_MOST_FAMILIES, _MOST_OF_A_FAMILY = 48, 12
+_MOST_FAMILIES, _MOST_OF_A_FAMILY = 32, 10
 _SLOW_QUANTILE = 0.8  # of a family's elements; the very slowest of many is mostly chance
 
 
@@ -22,28 +22,30 @@ def watched_of(members: Sequence[Conditional]) -> Watched:
     """Where there are many families, the smallest are kept, as hyperparameters tend to be the slowest."""
     smallest = sorted(members, key=lambda family: family.members.size)[:_MOST_FAMILIES]
     chosen = [_evenly(family.members.ravel(), _MOST_OF_A_FAMILY) for family in smallest]
-    numbers = np.repeat(np.arange(len(chosen)), [len(addresses) for addresses in chosen])
-    return Watched(np.concatenate(chosen).astype(np.int32), numbers)
+    numbers = np.repeat(np.arange(len(chosen)), np.array([*map(len, chosen)], np.int64))
+    return Watched(np.concatenate([np.zeros(0, np.int32), *chosen]).astype(np.int32), numbers)
 
 
 def _evenly(items: np.ndarray, most: int) -> np.ndarray:
     return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
 
 
-def sweeps_per_draw(trace: np.ndarray, watched: Watched, wider: np.ndarray | None = None) -> float:
+def sweeps_per_draw(trace: np.ndarray, watched: Watched, *wider: np.ndarray) -> float:
     """The autocorrelation time of the slowest family, on ranks, so that long tails do not matter.
 
     A short trace hides how slow a very slow chain is. So its jumps are also set against the spread that it
-    has together with a `wider` trace: a reversible chain is at least as slow as those jumps imply.
+    has together with any `wider` traces: a reversible chain is at least as slow as those jumps imply.
+    A node that changes in none of them, as a count may not, tells nothing.
     """
-    pooled = _ranks(trace if wider is None else np.vstack([trace, wider]))
+    pooled = _ranks(np.vstack([trace, *wider]))
     own = pooled[: len(trace)]
     with np.errstate(divide="ignore", invalid="ignore"):
         by_jumps = 4 * pooled.var(axis=0) / (np.diff(own, axis=0) ** 2).mean(axis=0) - 1
         times = np.fmax(np.fmax(_autocorrelation_times(own), by_jumps), 1.0)
     times = np.minimum(times, len(pooled) ** 2)
-    by_family = (times[watched.family == number] for number in range(watched.family[-1] + 1))
-    return float(max(np.quantile(own_times, _SLOW_QUANTILE) for own_times in by_family))
+    counts = np.bincount(watched.family)
+    slow_ones = np.cumsum(counts) - 1 - ((1 - _SLOW_QUANTILE) * counts).astype(int)
+    return float(times[np.lexsort((times, watched.family))][slow_ones].max())
 
 
 def _ranks(trace: np.ndarray) -> np.ndarray:

@@ -1,0 +1,242 @@
+"""The contest between a chain's line-ups. Each that could win is tuned, and then looked at.
+
+The winner takes the least time for an independent draw of the slowest family. Times are estimated and never
+measured, so the outcome follows from the model and the seed alone.
+"""
+
+import math
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bugs_samplers.lockstep.nodes import Clock
+from bugs_samplers.plan import Plan
+from bugs_samplers.sweep import Trace
+from bugs_samplers.tuning.lineups import Lineup, Lineups
+from bugs_samplers.tuning.mixing import sweeps_per_draw, watched_of
+from bugs_samplers.tuning.reserves import Reserves
+
+SHORTEST_BURNIN = 100  # in a shorter one, the samplers are too badly tuned to be judged
+
+# Start-up and the writing of draws, spread over a run of the usual length, cost this much for each sweep.
+_NS_PER_SWEEP, _USUAL_RUN = 25_000, 20_000
+_INTEREST = 0.1  # the user has fixed the sweeps, so a run 10 times as long must be worth 13 times as much
+_HOPED_FOR = {Lineup.BLOCKS: 2.5, Lineup.PLAIN: 2.5, Lineup.RESERVES: 1.5}  # sweeps for an independent draw
+_DOUBT = 1.5  # a hoped gain must also repay the trial, and allow for disappointment
+_LEAST_GAIN = 1.15  # over the line-up that was tried first
+
+# A sweep that is cheap and mixes slowly is made of several passes.
+_GOOD_ENOUGH, _SLOWNESS_AIMED_AT = 3.0, 1.5
+_MOST_NS_OF_PASSES, _MOST_PASSES = 4 * _NS_PER_SWEEP, 64
+
+_FREE_NS = 4e7  # that tuning or a look may take whatever the burn-in, as nobody would notice it
+_SETTLING = 25  # sweeps, in which the nodes' own samplers find their steps
+_LEAST_TUNING, _MOST_FREE_TUNING, _SHARE_FOR_TUNING = 400, 2000, 0.6  # of reserves, in what burn-in has left
+_FIRST_LOOK, _USUAL_LOOK, _LONGEST_LOOK = 64, 256, 2048
+_DRAWS_IN_A_SURE_LOOK = 30
+_LEAST_PATIENCE_NS, _PATIENCE = 2e10, 10  # the most that a trial may take, and that as a multiple of burn-in
+
+
+class Stage(IntEnum):
+    """Snapshots hold these numbers."""
+
+    OPENING = 0  # the nodes' own samplers leave the starting values, before the reserves take over
+    TUNING = 1
+    LOOKING = 2
+    OVER = 3
+
+
+class Look(NamedTuple):
+    """The watched nodes in consecutive sweeps of a line-up, and roughly the ns of such a sweep."""
+
+    trace: np.ndarray
+    cost: float
+
+
+class Result(NamedTuple):
+    """`slowness` is the sweeps for an independent draw."""
+
+    loss: float
+    lineup: Lineup
+    slowness: float
+
+
+def passes_for(slowness: float, cost: float) -> int:
+    wanted = slowness / _SLOWNESS_AIMED_AT if slowness > _GOOD_ENOUGH else 1
+    return max(int(min(wanted, _MOST_NS_OF_PASSES / cost, _MOST_PASSES)), 1)
+
+
+def loss(slowness: float, cost: float) -> float:
+    """The time for an independent draw, with interest. Each pass takes the ns of `cost`."""
+    passes = passes_for(slowness, cost)
+    remembered = ((slowness - 1) / (slowness + 1)) ** passes  # as in an autoregression
+    return float((1 + remembered) / (1 - remembered) * (passes * cost + _NS_PER_SWEEP) ** (1 + _INTEREST))
+
+
+class Contest:
+    """The chain runs the `lineup`, with so many `passes` in a sweep, and calls `go_on` when it is `due`.
+
+    `agreed` turns the lead's number into every rank's.
+    """
+
+    def __init__(
+        self, plan: Plan, lineups: Lineups, reserves: Reserves, clock: Clock, agreed: Callable[[float], float]
+    ) -> None:
+        self._plan, self._lineups, self._reserves, self._clock = plan, lineups, reserves, clock
+        self._agreed = agreed
+        families = [c.conditional for c in plan.choices if not (c.extra or plan.is_summed(c.conditional))]
+        held = plan.contested and bool(families) and clock.burnin >= SHORTEST_BURNIN
+        self._watched = watched_of(families if held else [])
+        self.trace = Trace.of(self._watched.addresses, _LONGEST_LOOK)
+        self._looks: dict[Lineup, Look] = {}
+        self._results: dict[Lineup, Result] = {}
+        self._tried, self._spent = [Lineup.BLOCKS], 0.0
+        self.lineup, self.passes, self._stage, self._since = Lineup.BLOCKS, 1, Stage.OVER, 0
+        self.due: float = math.inf
+        if held:
+            self._open()
+
+    @property
+    def over(self) -> bool:
+        return self._stage == Stage.OVER
+
+    @property
+    def _now(self) -> int:
+        return int(self._clock.sweep[0])
+
+    def _enter(self, stage: Stage, sweeps: float) -> None:
+        self._stage, self._since, self.due = stage, self._now, self._now + sweeps
+
+    def _open(self) -> None:
+        """Blocks know by an eighth of burn-in whether their variances must move with them."""
+        cost, burnin = self._lineups.cost(Lineup.BLOCKS), self._clock.burnin
+        if self._plan.reserves and _DOUBT * self._hope(Lineup.RESERVES) < self._hope(Lineup.BLOCKS):
+            affordable = _SETTLING * self._lineups.cost(Lineup.RESERVES) / cost
+            self._tried = []
+            self._enter(Stage.OPENING, int(np.clip(affordable, 1, _SETTLING)))
+        else:
+            self._enter(Stage.TUNING, max(burnin // 8, min(burnin // 4, _USUAL_LOOK)))
+
+    def go_on(self) -> None:
+        if self._now < self.due:
+            return
+        if self._stage == Stage.OPENING:
+            self._try(Lineup.RESERVES)
+        elif self._stage == Stage.LOOKING:
+            self._judge()
+        elif self.lineup == Lineup.RESERVES and self._now < self._reserves.tuned_at:
+            self._check_reserves()
+        else:
+            self.trace.rows[0], self.trace.wanted[0] = 0, _FIRST_LOOK
+            self._enter(Stage.LOOKING, _FIRST_LOOK)
+
+    # Choosing what to try
+
+    def _hope(self, lineup: Lineup) -> float:
+        """The least loss that a line-up which has not been tried is likely to have."""
+        cost, slowness = self._lineups.cost(lineup), _HOPED_FOR[lineup]
+        if lineup == Lineup.RESERVES:
+            cost += sum(group.build_cost for _, group in self._plan.reserves) / _USUAL_RUN
+        elif self._looks:  # its steps have been helping the best so far, and now only run more often
+            periods, now = self._lineups.periods(lineup), self._lineups.periods(self._best.lineup)
+            slowness = max(slowness, self._best.slowness / (now[periods > 0] / periods[periods > 0]).max())
+        return loss(slowness, cost)
+
+    def _patience(self) -> float:
+        cheapest = min(look.cost for look in self._looks.values())
+        return max(_LEAST_PATIENCE_NS, _PATIENCE * self._clock.burnin * cheapest)
+
+    def _challenger(self) -> Lineup | None:
+        hopes = {
+            lineup: self._hope(lineup)
+            for lineup in self._lineups.possible()
+            if lineup not in self._tried and self._trial_cost(lineup) < self._patience()
+        }
+        likeliest = min(hopes, key=hopes.__getitem__, default=None)
+        return likeliest if likeliest is not None and _DOUBT * hopes[likeliest] < self._best.loss else None
+
+    def _trial_cost(self, lineup: Lineup) -> float:
+        tuning = _LEAST_TUNING if lineup == Lineup.RESERVES else _SETTLING
+        return (tuning + _FIRST_LOOK) * self._lineups.cost(lineup)
+
+    def _try(self, lineup: Lineup) -> None:
+        self.lineup, self._spent = lineup, 0.0
+        self._tried.append(lineup)
+        if lineup == Lineup.RESERVES:
+            free = min(_FREE_NS / self._lineups.cost(lineup), _MOST_FREE_TUNING)
+            sweeps = max(_LEAST_TUNING, free, _SHARE_FOR_TUNING * (self._clock.burnin - self._now))
+            self._reserves.call_up(self._now + int(sweeps))
+            self._enter(Stage.TUNING, _LEAST_TUNING // 4)
+        else:
+            self._enter(Stage.TUNING, _SETTLING)
+
+    def _check_reserves(self) -> None:
+        """Give up if they take too long, or could not win even with independent draws."""
+        cost = self._lineups.cost(Lineup.RESERVES)
+        self._spent += (self._now - self._since) * cost
+        if self._looks and (self._spent > self._patience() or loss(1, cost) > _DOUBT**2 * self._best.loss):
+            self._move_on()
+        else:
+            self._enter(Stage.TUNING, min(_LEAST_TUNING // 4, self._reserves.tuned_at - self._now))
+
+    # Judging
+
+    def _compare_looks(self) -> None:
+        for number, (lineup, (trace, cost)) in enumerate(self._looks.items()):
+            others = [look.trace for other, look in self._looks.items() if other != lineup]
+            slowness = self._agreed(sweeps_per_draw(trace, self._watched, *others))
+            self._results[lineup] = Result(loss(slowness, cost) * _LEAST_GAIN ** (number > 0), lineup, slowness)
+
+    @property
+    def _best(self) -> Result:
+        return min(self._results.values())
+
+    def _judge(self) -> None:
+        """A short look flatters a slow chain. So it goes on until it is sure, or has clearly lost."""
+        length, cost = int(self.trace.rows[0]), self._lineups.cost(self.lineup)
+        self._looks[self.lineup] = Look(self.trace.values[:length].copy(), cost)
+        self._compare_looks()
+        own_loss, _, slowness = self._results[self.lineup]
+        longest = np.clip(max(_FREE_NS / cost, (self._clock.burnin - self._now) / 2), _USUAL_LOOK, _LONGEST_LOOK)
+        sure = length >= max(_DRAWS_IN_A_SURE_LOOK * slowness, 2 * _FIRST_LOOK)
+        if sure or 2 * length > longest or own_loss > _DOUBT * self._best.loss:
+            self._move_on()
+        else:
+            self.trace.wanted[0] = 2 * length
+            self._enter(Stage.LOOKING, length)
+
+    def _move_on(self) -> None:
+        if (challenger := self._challenger()) is not None:
+            self._try(challenger)
+            return
+        _, self.lineup, slowness = self._best
+        self.passes = 1 if self._plan.has_cut else passes_for(slowness, self._looks[self.lineup].cost)
+        if self.lineup != Lineup.RESERVES:
+            self._reserves.dismiss()
+        self._looks = {}
+        self._enter(Stage.OVER, math.inf)
+
+    # Saving
+
+    def snapshot(self) -> dict[str, Any]:
+        due = -1 if self.over else int(self.due)
+        return {
+            "counts": [int(self.lineup), self.passes, int(self._stage), self._since, due],
+            "spent": self._spent,
+            "tried": [int(lineup) for lineup in self._tried],
+            "looks": [[int(lineup), *look] for lineup, look in self._looks.items()],
+            "trace": self.trace.values[: self.trace.rows[0] * (self._stage == Stage.LOOKING)].copy(),
+            "wanted": int(self.trace.wanted[0]),
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        lineup, self.passes, stage, self._since, due = saved["counts"]
+        self.lineup, self._stage, self.due = Lineup(lineup), Stage(stage), math.inf if due < 0 else due
+        self._spent, self._tried = saved["spent"], [Lineup(number) for number in saved["tried"]]
+        self._looks = {Lineup(number): Look(trace, cost) for number, trace, cost in saved["looks"]}
+        self._compare_looks()
+        if self._stage == Stage.LOOKING:
+            self.trace.rows[0], self.trace.wanted[0] = len(saved["trace"]), saved["wanted"]
+            self.trace.values[: len(saved["trace"])] = saved["trace"]
