@@ -5,7 +5,7 @@ import pytest
 from bugs_graph.passes.linear_recursions import MOST_TERMS
 from bugs_graph.representation.expr import walk
 from bugs_lang import BugsError
-from scipy import stats
+from scipy import special, stats
 
 N = 12
 X, W = np.random.default_rng(0).uniform(0.5, 1.5, (2, N))
@@ -115,3 +115,17 @@ def test_a_solved_walk_does_not_read_the_future(compiled):
     model = compiled(WALK.format("x[t - 1] + e[t]"), {"T": 30, "y": y}).model
     sampled = [model.store.label(a) for f in model.factors if f.latent for a in f.members.ravel()]
     assert sorted(sampled) == sorted(["a", *(f"e[{t}]" for t in range(2, 21))])
+
+
+@pytest.mark.parametrize("categories", [20, 100, 200])
+def test_a_total_that_many_rows_share_is_computed_once(compiled, categories):
+    text = """for (i in 1:4) { y[i] ~ dcat(p[i, ])
+            for (k in 1:K) { e[i, k] <- exp(a[k] + b[k] * i);  p[i, k] <- e[i, k] / sum(e[i, ]) } }
+        for (k in 1:K) { a[k] ~ dflat();  b[k] ~ dflat() }"""
+    y, (a, b) = np.array([3, 1, 19, 3]), np.random.default_rng(2).normal(size=(2, categories))
+    model = compiled(text, {"K": categories, "y": y}, ["p"])
+    shares = special.softmax(a + b * np.arange(1, 5)[:, None], axis=1)
+    change = model.log_density({"a": a, "b": b}) - model.log_density({"a": 0 * a, "b": 0 * b})
+    assert change == pytest.approx(np.log(categories * shares[np.arange(4), y - 1]).sum())
+    assert list(model.monitored({"a": a, "b": b}).values()) == pytest.approx(shares.ravel())
+    assert work(model.model) < 30 * shares.size

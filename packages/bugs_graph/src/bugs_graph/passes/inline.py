@@ -32,8 +32,9 @@ _MOST_CELLS = 100  # of a table of definitions whose pick is written out
 MOST_STEPS = 8  # of a recursion that is written out, as each becomes a relation of its own
 _MOST_REPEATED = 3_000  # operations in all the parts of a relation, if there are more than a few
 _FEW_PARTS = 8
-_MOST_COPIES = 2_000_000  # entries of leaves, where many rows read few
-_FEW_LEAVES = 16  # a definition with no more is copied however many rows read it
+_MOST_COPIES = 2_000_000  # of terms, where many rows read few
+_FEW_TERMS = 16  # a definition with no more is copied however many rows read it
+_OPERATIONS_A_TERM = 3
 _MANY_READERS = 4  # rows that read each row of a definition, from which its copies count
 
 _NORMAL = ("dnorm", "dlnorm", "dmnorm")
@@ -83,13 +84,13 @@ def fold_fixed(store: Store, roots: Sequence[Expr]) -> list[Expr]:
 class _Offer(NamedTuple):
     definition: Definition
     operations: int
-    leaves: int  # that differ between rows
+    terms: int  # roughly, of those that differ between rows
     reads_stored: bool
 
     def copies(self, readers: int) -> int:
-        """The entries of leaves that inlining into so many rows makes, if that could be many more."""
-        costly = self.leaves > _FEW_LEAVES and readers >= _MANY_READERS * len(self.definition)
-        return self.leaves * readers if costly else 0
+        """The terms that inlining into so many rows makes, if that could be many more."""
+        costly = self.terms > _FEW_TERMS and readers >= _MANY_READERS * len(self.definition)
+        return self.terms * readers if costly else 0
 
 
 class _Inliner:
@@ -103,13 +104,16 @@ class _Inliner:
 
     def offer(self, definition: Definition) -> bool:
         """Only a plain function of its parents may stand in for its node: never a `cut` or a draw."""
-        operations = len(walk([definition.value]))
-        if definition.role != "plain" or definition.operation or operations > MOST_OPERATIONS:
+        operations = walk([definition.value])
+        if definition.role != "plain" or definition.operation or len(operations) > MOST_OPERATIONS:
             return False
         targets = definition.targets[:, 0]
         self.owner[targets], self.row[targets] = len(self.offers), np.arange(len(targets))
-        stored = any((self.store.state[x] == DERIVED).any() for x in definition.sources())
-        self.offers.append(_Offer(definition, operations, len(row_leaves([definition.value])), stored))
+        state = self.store.state
+        stored = any(((state[x] == DERIVED) & (self.owner[x] < 0)).any() for x in definition.sources())
+        by_row = sum(not node.uniform for node in operations) // _OPERATIONS_A_TERM
+        terms = max(len(row_leaves([definition.value])), by_row)
+        self.offers.append(_Offer(definition, len(operations), terms, stored))
         return True
 
     def _open_choice(self, node: Expr) -> Expr:
@@ -165,13 +169,22 @@ class _Inliner:
         return parts
 
     def _replace(self, relation: SameRelation) -> SameRelation:
-        roots, changes, room = fold_fixed(self.store, relation.expressions), {}, _MOST_INLINED
-        for leaf in (leaf for leaf in reads(roots) if leaf.op == "ref"):
-            owners = self.owner[leaf.data]
-            if owners.min() < 0 or np.ptp(owners):
-                continue
-            offer = self.offers[owners.flat[0]]
-            if offer.operations <= room and offer.copies(leaf.data.size) <= _MOST_COPIES:
-                room -= offer.operations
-                changes[leaf] = take([offer.definition.value], self.row[leaf.data])[0]
-        return relation.with_expressions(fold_fixed(self.store, substitute(roots, changes)))
+        """A definition takes no copies of a total that its rows share, as `p[i, k]` do `sum(e[i, ])`.
+
+        A factor that reads all of `p[i, ]` then finds the total in a second round, and only once.
+        """
+        most_copies = _MOST_COPIES if isinstance(relation, Factor) else 0
+        roots, room = fold_fixed(self.store, relation.expressions), _MOST_INLINED
+        while True:
+            changes = {}
+            for leaf in (leaf for leaf in reads(roots) if leaf.op == "ref"):
+                owners = self.owner[leaf.data]
+                if owners.min() < 0 or np.ptp(owners):
+                    continue
+                offer = self.offers[owners.flat[0]]
+                if offer.operations <= room and offer.copies(leaf.data.size) <= most_copies:
+                    room -= offer.operations
+                    changes[leaf] = take([offer.definition.value], self.row[leaf.data])[0]
+            if not changes:
+                return relation.with_expressions(roots)
+            roots = fold_fixed(self.store, substitute(roots, changes))
