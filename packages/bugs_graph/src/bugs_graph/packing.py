@@ -36,6 +36,7 @@ def pack_model(model: Model) -> dict[str, Any]:
         "values": model.store.values,
         "state": model.store.state,
         "variables": [[v.name, list(v.shape), v.base] for v in model.store.variables.values() if v.base >= 0],
+        "rolled": model.store.rolled.ravel(),
         "nodes": [[node.op, [number[arg] for arg in node.args], leaf_data(node)] for node in nodes],
         "definitions": [*map(record, model.definitions)],
         "factors": [*map(record, model.factors)],
@@ -64,5 +65,6 @@ def unpack_model(image: dict[str, Any]) -> Model:
 
     store = Store.holding(image["values"], image["state"])
     store.variables = {name: Variable(name, tuple(shape), base) for name, shape, base in image["variables"]}
+    store.rolled = np.reshape(image.get("rolled", store.rolled), (-1, 4))  # older images have none
     definitions, factors = records(Definition, "definitions"), records(Factor, "factors")
     return Model(store, definitions, factors, np.asarray(image["monitored"]), list(image["labels"]))

@@ -85,8 +85,10 @@ class FamilyStep(Step):
         faults = summed(self._team, self._faults * self._speaks_for)
         if faults.max() <= _STUCK_SHARE * self._updates[0] + 1:
             return None
+        family, worst = self.family, int(faults.argmax())
+        span = family.model.store.span_at(family.members[worst, 0], family.prior.span)
         return (
-            f"{self.family.prior.span}: warning: {self.family.label(int(faults.argmax()))} could not "
+            f"{span}: warning: {family.label(worst)} could not "
             "be updated in some sweeps, as its density was undefined, infinite or improper, "
             "so do not trust these results\n"
             "hint: give it a proper prior, and check for overflow where it is used"

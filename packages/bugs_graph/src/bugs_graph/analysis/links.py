@@ -147,7 +147,7 @@ class Links:
         raise BugsError(
             f"{names[0]} is defined in terms of itself"
             + (f", through {', '.join(names[1:_MOST_NAMED])}" * (len(names) > 1)),
-            named[0][0].span,
+            self.store.span_at(named[0][1], named[0][0].span),
             "'<-' defines a node once and for all; give each step of a calculation its own name or index",
         )
 

@@ -4,6 +4,7 @@ Each part imports only those below it:
 
     read_program    the entrance: runs the data block, and picks the reading that fits the data
     intervals       turns observed intervals into censoring, once all statements are read
+    rolling         writes many statements of one form as a loop
     statements      takes the variables in order of need, sizes them, and compiles their statements
     data_warnings   data that the model leaves out, or that make a value infinite
     spatial         the GeoBUGS fields, as factors

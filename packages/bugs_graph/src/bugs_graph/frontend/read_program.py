@@ -16,9 +16,9 @@ from bugs_graph.analysis.ranges import NodeRanges
 from bugs_graph.backends.memory import padded
 from bugs_graph.backends.one_off import compute_definitions
 from bugs_graph.frontend.data_warnings.unused_data import left_out, unused_names
+from bugs_graph.frontend.rolling.attempt import elaborate_rolled
 from bugs_graph.frontend.scope.mentions import nested_statements
 from bugs_graph.frontend.scope.scope import Scope
-from bugs_graph.frontend.statements.elaborate import elaborate
 from bugs_graph.passes.recursions import narrow_recursions
 from bugs_graph.passes.rounding import settle_rounding
 from bugs_graph.representation.notices import arising, as_warnings
@@ -87,9 +87,10 @@ def _regrouped(regrouping: Regrouping, data: Dataset, seed: int, flaw: str) -> R
 def _read(program: Program, given: Dataset, seed: int) -> Reading:
     block = _run_data_block(program, given, seed) if program.data_block else None
     data = block.data if block else given
-    scope = elaborate(program, program.model_block, data, program.dialect == "jags")
+    scope = elaborate_rolled(program, program.model_block, data, program.dialect == "jags")
     if scope.truncated_by_i and len(in_cycles(scope.store, scope.definitions, scope.draws)):
-        scope = elaborate(program, program.model_block, data, False)  # only BUGS allows bounds in a cycle
+        # Only BUGS allows bounds in a cycle.
+        scope = elaborate_rolled(program, program.model_block, data, False)
     notices = unused_names(program, given, scope)
     if block:
         notices += block.warnings
@@ -113,7 +114,7 @@ def _starts_with_bare_arithmetic(node: Range) -> bool:
 
 
 def _run_data_block(program: Program, data: Dataset, seed: int) -> _DataBlock:
-    scope = elaborate(program, program.data_block, data, True)
+    scope = elaborate_rolled(program, program.data_block, data, True)
     draft = narrow_recursions(settle_rounding(scope.draft()))
     if improper := [factor for factor in draft.factors if factor.latent and not factor.simulable]:
         raise BugsError(

@@ -37,7 +37,8 @@ def conflict(model: Model, land: Landscape, row: int) -> BugsError:
         hint = f"check the data: {'; '.join(model.origin.leads[:3])}"
     cause = _cause(land, factor, land.density[row])
     subject = _shown(store, land, factor.members[0])
-    return BugsError(f"{subject} is impossible: {cause}{given}", factor.span, hint)
+    span = store.span_at(factor.members[0, 0], factor.span)
+    return BugsError(f"{subject} is impossible: {cause}{given}", span, hint)
 
 
 def _cause(land: Landscape, factor: Factor, density: float) -> str:

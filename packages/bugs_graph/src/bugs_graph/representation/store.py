@@ -1,6 +1,7 @@
 """The model's variables, laid out in one array of values."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +47,9 @@ class Variable:
 class Store:
     def __init__(self) -> None:
         self.variables: dict[str, Variable] = {}
+        # A row for each node whose statement was rolled into a loop with others: its address, where the
+        # first of those statements starts, and where its own starts and ends.
+        self.rolled = np.zeros((0, 4), np.int64)
         self.size = 0
         self._values = np.empty(0)
         self._state = np.empty(0, np.int8)
@@ -93,6 +97,22 @@ class Store:
                 self._state[base : self.size][~np.isnan(variable.data.ravel())] = FIXED
                 variable.data = None
         return variable.base
+
+    def note_rolled(self, spans: Sequence[Span], numbers: np.ndarray, addresses: np.ndarray) -> None:
+        """Row k of the addresses is defined at `spans[numbers[k]]`."""
+        places = np.array([(spans[0].start, span.start, span.end) for span in spans])[
+            numbers.astype(np.int64)
+        ]
+        rows = np.column_stack([addresses.ravel(), np.repeat(places, addresses[0].size, axis=0)])
+        self.rolled = np.vstack([self.rolled, rows])
+
+    def is_rolled(self, address: int) -> bool:
+        return address in self.rolled[:, 0]
+
+    def span_at(self, address: int, of_relation: Span) -> Span:
+        """The statement of one of a relation's nodes."""
+        found = self.rolled[(self.rolled[:, :2] == (address, of_relation.start)).all(axis=1)]
+        return Span(of_relation.source, *found[0, 2:].tolist()) if len(found) else of_relation
 
     def variable_at(self, address: int) -> Variable | None:
         return next((v for v in self.variables.values() if 0 <= v.base <= address < v.base + v.size), None)

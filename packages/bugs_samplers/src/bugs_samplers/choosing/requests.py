@@ -57,4 +57,5 @@ def refusal(name: str, family: Conditional, samplers: Registry) -> SamplingError
     if has_coordinates(family):
         usable += [other for other in samplers.joint if other != name]
     message = f"the sampler '{name}' {cause} {family.label(0)}"
-    return SamplingError(message, family.prior.span, f"use one of: {', '.join(usable)}")
+    span = family.model.store.span_at(family.members[0, 0], family.prior.span)
+    return SamplingError(message, span, f"use one of: {', '.join(usable)}")

@@ -1,7 +1,8 @@
 """A block of statements as relations. Variables are taken in order of need, so that data fold as they go."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 
 import numpy as np
 from bugs_lang import BugsError, Dataset, Span
@@ -32,8 +33,17 @@ from bugs_graph.representation.store import DERIVED, FIXED
 
 
 @np.errstate(over="ignore")  # an absurd size may reach infinity on its way to being refused
-def elaborate(program: Program, block: Sequence[Statement], data: Dataset, i_truncates: bool) -> Scope:
-    """`i_truncates` reads `I(...)` after fixed parameters as JAGS does."""
+def elaborate(
+    program: Program,
+    block: Sequence[Statement],
+    data: Dataset,
+    i_truncates: bool,
+    rolled: Mapping[str, Sequence[Span]] = MappingProxyType({}),
+) -> Scope:
+    """`i_truncates` reads `I(...)` after fixed parameters as JAGS does.
+
+    The counters in `rolled` number the statements that a loop stands for.
+    """
     by_name: dict[str, list[NestedStatement]] = {}
     for relation in nested_statements(block):
         by_name.setdefault(relation.statement.target.name, []).append(relation)
@@ -51,7 +61,11 @@ def elaborate(program: Program, block: Sequence[Statement], data: Dataset, i_tru
             if sizing and (variable := sized_variable(scope, name, declared.get(name))):
                 scope.store.variables[name] = variable
         if waiting := {name: by_name[name] for name, sizing in tasks if not sizing}:
-            _define(scope, _claim(frames, waiting), recursive)
+            claims = _claim(frames, waiting)
+            for _, frame, addresses in claims:
+                for counter in frame.counters.keys() & rolled.keys():
+                    scope.store.note_rolled(rolled[counter], frame.counters[counter] - 1, addresses)
+            _define(scope, claims, recursive)
     for span, work in scope.postponed:
         scope.span = span
         work()

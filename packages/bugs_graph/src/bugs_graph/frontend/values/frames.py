@@ -25,6 +25,10 @@ def unspoken(description: str) -> str:
     return _UNSPOKEN + description
 
 
+def holds_unspoken(text: str) -> bool:
+    return _UNSPOKEN in text
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """In a `tentative` frame a row may never count, so an element that it reads may be undefined."""
@@ -39,7 +43,7 @@ class Frame:
 
     def when(self, row: int) -> str:
         """For messages: ", when i = 2 and j = 3"."""
-        spoken = [name for name in self.counters if not name.startswith(_UNSPOKEN)]
+        spoken = [name for name in self.counters if not holds_unspoken(name)]
         values = " and ".join(f"{name} = {self.counters[name][row]:.15g}" for name in spoken)
         return f", when {values}" if values else ""
 

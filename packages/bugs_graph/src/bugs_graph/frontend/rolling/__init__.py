@@ -1,0 +1,1 @@
+"""Many statements of one form, as code generators write them, compiled as one loop."""
