@@ -6,7 +6,6 @@ from bugs_math.operation import OPERATIONS
 
 from bugs_graph.representation.algebra import multiplicands, product
 from bugs_graph.representation.expr import (
-    JUMPS,
     ONE,
     ZERO,
     Expr,
@@ -27,10 +26,10 @@ def _partials(node: Expr) -> tuple[Expr | None, ...]:
 
 
 def rough_inputs(roots: Sequence[Expr]) -> list[Expr]:
-    """The subexpressions in which the roots jump or have no known derivative, outside validity checks."""
+    """The subexpressions in which the roots have no known derivative, outside validity checks."""
     found: list[Expr] = []
     for node in walk(roots, lambda node: node.op == "require"):
-        if node.op in JUMPS or node.op == "pick":
+        if node.op == "pick":
             found += node.args
         elif node.op != "require" and node.args:
             found += [arg for arg, partial in zip(node.args, _partials(node), strict=True) if partial is None]

@@ -18,7 +18,7 @@ from bugs_samplers.block.evaluation import (
     onto_planes,
     put_back,
 )
-from bugs_samplers.block.structs import ACCEPTED, ANGLE, LOG_STEP, TRIES, State
+from bugs_samplers.block.structs import ACCEPTED, ADAPT_UNTIL, ANGLE, LOG_STEP, TRIES, State
 
 MOST_STEPS, QUARTER_TURN = 40, math.pi / 2
 _WANTED_ACCEPTANCE = 0.8
@@ -67,7 +67,7 @@ def hamiltonian(s: State) -> None:
             white[k] = s.old_white[k]
     tuning[TRIES] += 1.0
     tuning[ACCEPTED] += accepted
-    if s.clock.sweep[0] < s.clock.burnin:  # by the outcome and not its chance, which rounding could change
+    if s.clock.sweep[0] < tuning[ADAPT_UNTIL]:  # by the outcome, as rounding could change its chance
         gain, inside = 1.5 / (tuning[TRIES] + 3.0) ** 0.7, abs(s.sums[3]) < math.inf
         # Smaller steps do not help against a wall; a shorter path does.
         tuning[ANGLE] = min(

@@ -19,7 +19,7 @@ from bugs_samplers.block.evaluation import (
     log_density,
     put_back,
 )
-from bugs_samplers.block.structs import ACCEPTED, FREE, LOST, NEXT_CHECK, READY, TRIES, State
+from bugs_samplers.block.structs import ACCEPTED, ADAPT_UNTIL, FREE, LOST, NEXT_CHECK, READY, TRIES, State
 from bugs_samplers.lockstep.unconstrained import read_nodes, set_nodes
 
 
@@ -68,7 +68,7 @@ def _draw(s: State) -> bool:
 def update(s: State) -> None:
     h = s.hyper
     read_nodes(h.scales, h.x)
-    if s.clock.sweep[0] < s.clock.burnin:
+    if s.clock.sweep[0] < s.tuning[ADAPT_UNTIL]:
         trace = shifted(h.trace, h.traced[0] % h.trace_length * h.watched.size)
         read_nodes(h.watched, trace)
         h.traced[0] += 1

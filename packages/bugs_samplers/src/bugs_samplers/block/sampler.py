@@ -13,7 +13,7 @@ from bugs_samplers.block.hamiltonian import MOST_STEPS
 from bugs_samplers.block.layout import Layout
 from bugs_samplers.block.record import Block
 from bugs_samplers.block.state import LONGEST_TRACE, make_state
-from bugs_samplers.block.structs import ACCEPTED, ANGLE, FREE, LOG_STEP, LOST, READY, TRIES, State
+from bugs_samplers.block.structs import ACCEPTED, ADAPT_UNTIL, ANGLE, FREE, LOG_STEP, LOST, READY, TRIES, State
 from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.joint import JointSite
 from bugs_samplers.joint.step import JointStep
@@ -21,9 +21,11 @@ from bugs_samplers.lockstep.exchange import make_exchange
 from bugs_samplers.team import alone
 
 _SHORTEST_WINDOW, _SHORTEST_TRACE = 10, 25
+_LONG_ENOUGH = 100  # updates in burn-in, for what was learned from them to be kept
 _MOST_SAMPLES = 16  # of the curvature, in a window
 _LOST_SHARE = 0.01  # of the sweeps after burn-in, beyond which draws lost to rounding are reported
 _LEAST_ACCEPTANCE = 0.5  # below it, the members' own samplers must run in every sweep
+_SETTLED = 0.12  # the share of its tuning, before which a slow trace may only show the way in from the start
 _SLOW = 0.6  # the autocorrelation from which a hyperparameter is worth moving with the block
 _STALLED = 0.8  # and from which a member's own sampler gets more time
 
@@ -57,16 +59,34 @@ class BlockSampler(JointStep):
         # Every rank must trace the same values of the watched members, or they would tune differently.
         self.needs_every_value = any(np.isin(c.members, block.addresses[held]).any() for c in block.watched)
         self._curvature = None if block.exact else Curvature(self.state, layout)
-        self._ends = _windows(home.clock.burnin)
-        self._sampled: set[int] = set()
-        height = self._curvature.height if self._curvature else 0
-        for begin, end in pairwise([0, *self._ends] if height else ()):
-            count = int(np.clip(2 * (end - begin) // (height + 1), 1, _MOST_SAMPLES))
-            self._sampled |= {end - k * (end - begin) // count for k in range(count)}
-        self._events = sorted({*self._ends, *self._sampled}, reverse=True)
-        self.next_tuning = self._events[-1]
         self._healthy = np.zeros(1, bool)
         self._slow = np.zeros(self.state.hyper.watched.size, bool)
+        self._began = np.zeros(1, np.int64)  # the sweep from which the windows count
+        self._skipped = np.zeros(1, np.int64)  # and that up to which they are left out
+        self.state.tuning[ADAPT_UNTIL] = home.clock.burnin
+        self._plan_windows()
+        self.next_tuning = self._events[-1]
+
+    def _plan_windows(self) -> None:
+        began, end = int(self._began[0]), int(self.state.tuning[ADAPT_UNTIL])
+        self._ends = [began + length for length in _windows(end - began)] if end >= began else []
+        self._sampled: set[int] = set()
+        height = self._curvature.height if self._curvature else 0
+        for first, last in pairwise([began, *self._ends] if height else ()):
+            count = int(np.clip(2 * (last - first) // (height + 1), 1, _MOST_SAMPLES))
+            self._sampled |= {last - k * (last - first) // count for k in range(count)}
+        self._events = sorted({*self._ends, *self._sampled}, reverse=True)
+
+    def pause_tuning(self) -> None:
+        self.resume_tuning(end=0)
+
+    def resume_tuning(self, end: int) -> None:
+        """A block that has led before skips the short windows, which would replace what it knows by less."""
+        sweep = self._began[0] = int(self._clock.sweep[0])
+        self.state.tuning[ADAPT_UNTIL], has_led = end, self.state.hyper.traced[0] >= _LONG_ENOUGH
+        self._plan_windows()
+        self._skipped[0] = sweep + has_led * max(end - sweep, 0) // 4
+        self._drop_events_until(self._skipped[0])
 
     def _drop_events_until(self, sweep: int) -> None:
         self._events = [event for event in self._events if event > sweep]
@@ -75,7 +95,7 @@ class BlockSampler(JointStep):
     @property
     def steps(self) -> float:
         """About how many a Hamiltonian path takes."""
-        return float(self.state.tuning[ANGLE] / math.exp(self.state.tuning[LOG_STEP]))
+        return min(float(self.state.tuning[ANGLE] / math.exp(self.state.tuning[LOG_STEP])), MOST_STEPS)
 
     def period(self, family: Conditional, own_cost: float, cost: float) -> int:
         watched = zip(self.block.watched, self._slow[self.state.hyper.scales.size :], strict=True)
@@ -119,8 +139,7 @@ class BlockSampler(JointStep):
             curvature.sample()
         if sweep in self._ends or overdue:
             far = self.block.exact or (self.steps < MOST_STEPS and tuning[ANGLE] > 0.7)
-            if tuning[TRIES]:  # a block that only helps may not have run
-                self._healthy[0] = far and tuning[ACCEPTED] >= _LEAST_ACCEPTANCE * tuning[TRIES]
+            self._healthy[0] = far and tuning[ACCEPTED] >= _LEAST_ACCEPTANCE * tuning[TRIES] > 0
             if curvature and curvature.samples:
                 curvature.install()
             tuning[[TRIES, ACCEPTED]] = 0
@@ -129,13 +148,14 @@ class BlockSampler(JointStep):
     def _read_trace(self, sweep: int) -> None:
         """Hyperparameters that were slow in a late window start to move with the block, and go on so."""
         hyper, size, traced = self.state.hyper, self.state.hyper.scales.size, int(self.state.hyper.traced[0])
-        length = min(traced // (3 if 2 * sweep > self._clock.burnin else 2), LONGEST_TRACE)
+        done = (sweep - self._began[0]) / max(self.state.tuning[ADAPT_UNTIL] - self._began[0], 1)
+        length = min(traced // (3 if done > 0.5 else 2), LONGEST_TRACE)
         trace = hyper.trace[np.arange(traced - length, traced) % LONGEST_TRACE]
         if length < _SHORTEST_TRACE or not trace.size or not np.isfinite(trace).all():
             return
         centred = trace - trace.mean(axis=0)
         squares, lagged = (centred**2).sum(axis=0), (centred[1:] * centred[:-1]).sum(axis=0)
-        if sweep * 8 >= self._clock.burnin:
+        if done >= _SETTLED or traced >= 2 * _LONG_ENOUGH:
             self._slow |= lagged > np.where(np.arange(len(squares)) < size, _SLOW, _STALLED) * squares
         moving = np.flatnonzero((self._slow & (squares > 1e-20))[:size])
         covariance = centred[:, moving].T @ centred[:, moving] / length
@@ -155,7 +175,9 @@ class BlockSampler(JointStep):
             self._slow,
             *aim,
             hyper.traced,
-            hyper.trace[: LONGEST_TRACE * bool(self._events)],
+            self._began,
+            self._skipped,
+            hyper.trace[: hyper.traced[0] if self.state.tuning[ADAPT_UNTIL] == 0 or self._events else 0],
         ]
 
     def snapshot(self) -> dict[str, Any]:
@@ -163,8 +185,10 @@ class BlockSampler(JointStep):
         return {"learned": [array.copy() for array in self._learned()], "curvature": curvature}
 
     def restore(self, snapshots: Sequence[dict[str, Any]]) -> None:
-        for array, saved in zip(self._learned(), snapshots[0]["learned"], strict=True):
+        arrays = [*self._learned()[:-1], self.state.hyper.trace]
+        for array, saved in zip(arrays, snapshots[0]["learned"], strict=True):
             array[: len(saved)] = saved
-        self._drop_events_until(int(self._clock.sweep[0]))
+        self._plan_windows()
+        self._drop_events_until(max(self._clock.sweep[0], self._skipped[0]))
         if self._curvature:
             self._curvature.restore([snapshot["curvature"] for snapshot in snapshots])

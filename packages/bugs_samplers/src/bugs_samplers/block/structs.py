@@ -11,7 +11,7 @@ from bugs_samplers.lockstep.nodes import Clock
 from bugs_samplers.lockstep.scatter import Scatters
 from bugs_samplers.lockstep.unconstrained import Scales
 
-TRIES, ACCEPTED, LOG_STEP, ANGLE, READY, NEXT_CHECK, LOST = range(7)  # the places in `tuning`
+TRIES, ACCEPTED, LOG_STEP, ANGLE, READY, NEXT_CHECK, ADAPT_UNTIL, LOST = range(8)  # the places in `tuning`
 ALWAYS = -1.0  # as the sweep of the `NEXT_CHECK` for rounding error
 CURVED, FREE, BOUNDED = range(3)  # the values of `exact`
 

@@ -30,6 +30,12 @@ class JointStep(Step):
         """Roughly, the ns of an update as it is now tuned."""
         return self.group.cost()
 
+    def pause_tuning(self) -> None:
+        """It is to run only now and then, which would mislead whatever it learns from consecutive sweeps."""
+
+    def resume_tuning(self, end: int) -> None:
+        """It runs in every sweep again, and may adapt until this count of sweeps."""
+
     def draws_exactly(self, family: Conditional) -> bool:
         """Whether the family needs no other sampler, so that failures of its own do not matter."""
         return False

@@ -23,7 +23,8 @@ SHORTEST_BURNIN = 100  # in a shorter one, the samplers are too badly tuned to b
 # Start-up and the writing of draws, spread over a run of the usual length, cost this much for each sweep.
 _NS_PER_SWEEP, _USUAL_RUN = 25_000, 20_000
 _INTEREST = 0.1  # the user has fixed the sweeps, so a run 10 times as long must be worth 13 times as much
-_HOPED_FOR = {Lineup.BLOCKS: 2.5, Lineup.PLAIN: 2.5, Lineup.RESERVES: 1.5}  # sweeps for an independent draw
+# Sweeps for an independent draw.
+_HOPED_FOR = {Lineup.BLOCKS: 2.5, Lineup.PLAIN: 2.5, Lineup.RESERVES: 2.0, Lineup.BOTH: 2.5}
 _DOUBT = 1.5  # a hoped gain must also repay the trial, and allow for disappointment
 _LEAST_GAIN = 1.15  # over the line-up that was tried first
 
@@ -33,6 +34,7 @@ _MOST_NS_OF_PASSES, _MOST_PASSES = 4 * _NS_PER_SWEEP, 64
 
 _FREE_NS = 4e7  # that tuning or a look may take whatever the burn-in, as nobody would notice it
 _SETTLING = 25  # sweeps, in which the nodes' own samplers find their steps
+_TUNING_OF_BLOCKS = 200  # when they did not lead from the start
 _LEAST_TUNING, _MOST_FREE_TUNING, _SHARE_FOR_TUNING = 400, 2000, 0.6  # of reserves, in what burn-in has left
 _FIRST_LOOK, _USUAL_LOOK, _LONGEST_LOOK = 64, 256, 2048
 _DRAWS_IN_A_SURE_LOOK = 30
@@ -111,8 +113,8 @@ class Contest:
 
     def _open(self) -> None:
         """Blocks know by an eighth of burn-in whether their variances must move with them."""
-        cost, burnin = self._lineups.cost(Lineup.BLOCKS), self._clock.burnin
-        if self._plan.reserves and _DOUBT * self._hope(Lineup.RESERVES) < self._hope(Lineup.BLOCKS):
+        cost, burnin = self._plan.sweep_cost, self._clock.burnin
+        if self._plan.reserves and _DOUBT * self._hope(Lineup.RESERVES) < loss(_HOPED_FOR[Lineup.BLOCKS], cost):
             affordable = _SETTLING * self._lineups.cost(Lineup.RESERVES) / cost
             self._tried = []
             self._enter(Stage.OPENING, int(np.clip(affordable, 1, _SETTLING)))
@@ -136,13 +138,17 @@ class Contest:
 
     def _hope(self, lineup: Lineup) -> float:
         """The least loss that a line-up which has not been tried is likely to have."""
-        cost, slowness = self._lineups.cost(lineup), _HOPED_FOR[lineup]
+        cost, slowness = self._cost_if_well_tuned(lineup), _HOPED_FOR[lineup]
         if lineup == Lineup.RESERVES:
             cost += sum(group.build_cost for _, group in self._plan.reserves) / _USUAL_RUN
         elif self._looks:  # its steps have been helping the best so far, and now only run more often
             periods, now = self._lineups.periods(lineup), self._lineups.periods(self._best.lineup)
             slowness = max(slowness, self._best.slowness / (now[periods > 0] / periods[periods > 0]).max())
         return loss(slowness, cost)
+
+    def _cost_if_well_tuned(self, lineup: Lineup) -> float:
+        cost = self._lineups.cost(lineup)
+        return min(cost, self._plan.sweep_cost) if lineup == Lineup.BLOCKS else cost
 
     def _patience(self) -> float:
         cheapest = min(look.cost for look in self._looks.values())
@@ -158,25 +164,34 @@ class Contest:
         return likeliest if likeliest is not None and _DOUBT * hopes[likeliest] < self._best.loss else None
 
     def _trial_cost(self, lineup: Lineup) -> float:
-        tuning = _LEAST_TUNING if lineup == Lineup.RESERVES else _SETTLING
-        return (tuning + _FIRST_LOOK) * self._lineups.cost(lineup)
+        return (self._least_tuning(lineup) + _FIRST_LOOK) * self._cost_if_well_tuned(lineup)
+
+    def _least_tuning(self, lineup: Lineup) -> int:
+        if lineup == Lineup.BLOCKS and self._lineups.has_blocks:
+            return _TUNING_OF_BLOCKS
+        return _LEAST_TUNING if lineup == Lineup.RESERVES else _SETTLING
 
     def _try(self, lineup: Lineup) -> None:
         self.lineup, self._spent = lineup, 0.0
         self._tried.append(lineup)
+        if lineup == Lineup.BLOCKS:
+            self._lineups.resume_blocks(self._now + _TUNING_OF_BLOCKS)
+        else:
+            self._lineups.pause_blocks()
         if lineup == Lineup.RESERVES:
             free = min(_FREE_NS / self._lineups.cost(lineup), _MOST_FREE_TUNING)
             sweeps = max(_LEAST_TUNING, free, _SHARE_FOR_TUNING * (self._clock.burnin - self._now))
             self._reserves.call_up(self._now + int(sweeps))
             self._enter(Stage.TUNING, _LEAST_TUNING // 4)
         else:
-            self._enter(Stage.TUNING, _SETTLING)
+            self._enter(Stage.TUNING, self._least_tuning(lineup))
 
     def _check_reserves(self) -> None:
         """Give up if they take too long, or could not win even with independent draws."""
         cost = self._lineups.cost(Lineup.RESERVES)
         self._spent += (self._now - self._since) * cost
         if self._looks and (self._spent > self._patience() or loss(1, cost) > _DOUBT**2 * self._best.loss):
+            self._reserves.dismiss()
             self._move_on()
         else:
             self._enter(Stage.TUNING, min(_LEAST_TUNING // 4, self._reserves.tuned_at - self._now))
@@ -213,9 +228,11 @@ class Contest:
             return
         _, self.lineup, slowness = self._best
         self.passes = 1 if self._plan.has_cut else passes_for(slowness, self._looks[self.lineup].cost)
-        if self.lineup != Lineup.RESERVES:
+        if self.lineup not in (Lineup.RESERVES, Lineup.BOTH):
             self._reserves.dismiss()
-        self._looks = {}
+        self._looks, interrupted = {}, self._tried != [Lineup.BLOCKS]
+        if interrupted and self.lineup == Lineup.BLOCKS and self._clock.burnin - self._now >= _TUNING_OF_BLOCKS:
+            self._lineups.resume_blocks(self._clock.burnin)
         self._enter(Stage.OVER, math.inf)
 
     # Saving

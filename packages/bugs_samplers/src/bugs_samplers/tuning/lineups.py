@@ -25,6 +25,7 @@ class Lineup(IntEnum):
     BLOCKS = 0  # and the samplers of whatever is in no block
     PLAIN = 1  # each node's own sampler
     RESERVES = 2
+    BOTH = 3  # the reserves, and the blocks for as much time again
 
 
 class Lineups:
@@ -38,6 +39,7 @@ class Lineups:
         firsts = [group.members[0] for group in plan.blocks] + [choice.conditional for choice in plan.choices]
         firsts += [group.members[0] for _, group in plan.reserves]
         self.levels = np.array([plan.level_of(family) for family in firsts], np.int64)
+        self.has_blocks = bool(blocks)
         self._is_block = np.arange(len(firsts)) < len(blocks)
         self._is_reserve = np.arange(len(firsts)) >= len(firsts) - len(plan.reserves)
 
@@ -53,8 +55,9 @@ class Lineups:
             helps, periods[self._is_reserve] = self._within_reserves, 1
         costs = self._costs()
         leading = np.bincount(self.levels, costs / np.maximum(periods, 1) * (~helps & (periods != OFF)))
-        for kind in (helps & self._is_block, helps & ~self._is_block):
-            allowed = _HELP * leading[self.levels[kind]] / max(kind.sum(), 1)
+        share_of_blocks = 1.0 if lineup == Lineup.BOTH else _HELP
+        for kind, share in ((helps & self._is_block, share_of_blocks), (helps & ~self._is_block, _HELP)):
+            allowed = share * leading[self.levels[kind]] / max(kind.sum(), 1)
             periods[kind] = np.maximum(periods[kind], _power_of_two(costs[kind] / allowed))
         return periods
 
@@ -68,7 +71,16 @@ class Lineups:
             Lineup.BLOCKS,
             *[Lineup.PLAIN] * bool(self._beyond_plain.any()),
             *[Lineup.RESERVES] * bool(self._plan.reserves),
+            *[Lineup.BOTH] * bool(self._reserves.steps and self._blocks),
         ]
+
+    def pause_blocks(self) -> None:
+        for block in self._blocks:
+            block.pause_tuning()
+
+    def resume_blocks(self, end: int) -> None:
+        for block in self._blocks:
+            block.resume_tuning(end)
 
     def _listed(self, blocks: Sequence[float], choices: Sequence[float], reserves: float) -> np.ndarray:
         return np.array([*blocks, *choices, *[reserves] * len(self._plan.reserves)])

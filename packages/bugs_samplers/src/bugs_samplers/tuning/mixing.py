@@ -7,8 +7,8 @@ import numpy as np
 
 from bugs_samplers.conditionals.conditional import Conditional
 
-_MOST_FAMILIES, _MOST_OF_A_FAMILY = 32, 10
-_SLOW_QUANTILE = 0.8  # of a family's elements; the very slowest of many is mostly chance
+_MOST_FAMILIES, _ELEMENTS_IN_ALL, _LEAST_OF_A_FAMILY = 32, 192, 8
+_SLOW_QUANTILE = 0.9  # of a family's elements; the very slowest of many is mostly chance
 
 
 class Watched(NamedTuple):
@@ -21,7 +21,10 @@ class Watched(NamedTuple):
 def watched_of(members: Sequence[Conditional]) -> Watched:
     """Where there are many families, the smallest are kept, as hyperparameters tend to be the slowest."""
     smallest = sorted(members, key=lambda family: family.members.size)[:_MOST_FAMILIES]
-    chosen = [_evenly(family.members.ravel(), _MOST_OF_A_FAMILY) for family in smallest]
+    chosen, room = [], _ELEMENTS_IN_ALL
+    for number, family in enumerate(smallest):
+        chosen.append(_evenly(family.members.ravel(), max(room // (len(smallest) - number), _LEAST_OF_A_FAMILY)))
+        room -= len(chosen[-1])
     numbers = np.repeat(np.arange(len(chosen)), np.array([*map(len, chosen)], np.int64))
     return Watched(np.concatenate([np.zeros(0, np.int32), *chosen]).astype(np.int32), numbers)
 
