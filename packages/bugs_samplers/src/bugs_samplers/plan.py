@@ -51,6 +51,11 @@ class Choice(NamedTuple):
         """With the overhead of the tapes, which is most of the time where statements have few rows."""
         return self.cost + self.sampler.evaluations * self.moves * self.conditional.overhead
 
+    @property
+    def best_cost(self) -> float:
+        """The same once machine code has replaced the tapes."""
+        return self.full_cost - self.sampler.evaluations * self.moves * self.conditional.saving
+
 
 class Reserve(NamedTuple):
     """A joint update that a chain takes up only if a trial in burn-in shows that it pays."""
@@ -99,7 +104,7 @@ class Plan:
     @property
     def sweep_cost(self) -> float:
         """Roughly, the ns of a sweep before any tuning."""
-        costs = np.array([choice.full_cost for choice in self.choices])
+        costs = np.array([choice.best_cost for choice in self.choices])
         return float((costs / self.periods()).sum() + sum(group.cost() for group in self.blocks))
 
     def choices_at(self, level: int) -> list[Choice]:
@@ -123,10 +128,10 @@ class Plan:
         periods = np.ones(len(self.choices), np.int64)
         for number, group in reversed([*enumerate(self.blocks)]):
             inside = {k: choice for k, choice in enumerate(self.choices) if group.holds(choice.conditional)}
-            cost = sum(choice.full_cost for choice in inside.values())
+            cost = sum(choice.best_cost for choice in inside.values())
             for k, choice in inside.items():
                 if period_of:
-                    periods[k] = period_of[number](choice.conditional, choice.full_cost, cost)
+                    periods[k] = period_of[number](choice.conditional, choice.best_cost, cost)
                 else:
                     periods[k] = group.period(cost)
         return periods

@@ -11,6 +11,7 @@ from bugs_math.structs import Struct
 from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.lockstep.site import Home, Placement, Site
 from bugs_samplers.lockstep.stages import run_stages
+from bugs_samplers.lockstep.upgrades import Upgrade
 from bugs_samplers.sampler import Sampler
 from bugs_samplers.team import summed
 
@@ -28,6 +29,10 @@ class Step:
 
     def tune(self) -> None:
         """Learn from the chain so far, if that is due."""
+
+    def upgrades(self, updates: float) -> list[Upgrade]:
+        """The machine code that would repay its compiling in so many updates."""
+        return []
 
     def adapted(self) -> list[np.ndarray]:
         """The arrays that running the kernel adapts or counts in. They are put back after the scouts."""
@@ -57,11 +62,16 @@ class FamilyStep(Step):
         self.family, self._name, self._team = family, sampler.name, home.team
         site = Site(family, home, placement)
         self._updater = sampler.build(site)
+        self._upgrades, self._evaluations = site.upgrades, sampler.evaluations
         self.state = site.staged(self._updater)
         self.needs_every_value = site.needs_gathering
         self._faults, self._updates = site.nodes.faults, site.nodes.updates
         # Where all ranks update a node, the lead speaks for it, so that a sum over ranks counts it once.
         self._speaks_for = np.maximum(placement.owner, 0) == home.team.rank
+
+    def upgrades(self, updates: float) -> list[Upgrade]:
+        moves = self.family.width if self._evaluations > 1 else 1
+        return [upgrade for upgrade in self._upgrades if upgrade.pays(updates * moves * self._evaluations)]
 
     def adapted(self) -> list[np.ndarray]:
         learned = self._updater.learned

@@ -3,19 +3,27 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from bugs_graph.representation.expr import JUMPS, Expr, walk
+import numpy as np
+
+from bugs_graph.representation.expr import JUMPS, Expr, apply, rewrite, walk
 
 _ROUNDINGS = ("floor", "ceil", "round", "trunc", "step", "equals", "position")
 
 
-def fused(roots: Sequence[Expr]) -> list[Expr]:
-    """The same expressions, in the tape's own instructions.
+def fused(roots: Sequence[Expr], values: np.ndarray) -> list[Expr]:
+    """The same expressions, in the back ends' own instructions. A pick becomes a lookup in the `values`.
 
     A fused product is not rounded, which would break ties such as `step(k * 0.1 + -0.3)`. So nothing that
     feeds a jump is fused. Under a rounding, as in `trunc(log(x) / log(10))`, `log` and `exp` are also the
     C library's, whose last digit other programs share.
     """
+
+    def lower(node: Expr) -> Expr:
+        return Expr("lookup", (apply("add", *node.args),), values) if node.op == "pick" else node
+
     order = walk(roots)
+    if any(node.op == "pick" for node in order):
+        order = walk(roots := rewrite(roots, lower))
     uses = count_uses(roots, order)
     under_jumps = _feeding(order, JUMPS)
     under_roundings = _feeding(walk(roots, lambda node: node.op == "require"), _ROUNDINGS)

@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+from bugs_graph.backends.memory import padded
 from bugs_graph.backends.tape.assembler import compile_tape
 from bugs_graph.representation.algebra import multiplicands, product, summands, total
 from bugs_graph.representation.derivative import gradient
@@ -103,7 +104,7 @@ class Layout:
             alike=alike.astype(np.int32),
             work=np.zeros(2 * LONGEST_RUN),
             targets=self._find(pairs).astype(np.int32),
-            entries=np.zeros(start[-1] + 3),
+            entries=padded(np.zeros(start[-1] + 3))[: start[-1] + 3],
             scale=np.ones(size),
             centre=np.zeros(size + 1),
             centred=int(tree.domains is not None),

@@ -14,7 +14,7 @@ from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.conditionals.costs import cost_of
 from bugs_samplers.joint.group import BaseGroup
 
-_USUAL_STEPS = 2
+USUAL_STEPS = 2
 _MOST_WATCHED = 16
 _HELP = 0.1  # the share of the time left to the members' own samplers
 _RAREST_HELP = 500
@@ -77,12 +77,12 @@ class Block(BaseGroup):
         lone = [c for c in self.members if c.members.size == 1 and np.isfinite(c.fixed_limits).any()]
         return [] if self.exact else lone[:_MOST_WATCHED]
 
-    def cost(self, steps: float = _USUAL_STEPS, moves: float = 0.0) -> float:
+    def cost(self, steps: float = USUAL_STEPS, moves: float = 0.0) -> float:
         """Of an update with this many Hamiltonian steps, and moves of hyperparameters."""
         passes = 2 * moves + (0 if self.exact else 2 + 1.5 * steps)
         return self.factor_cost * (1 + 2 * moves) + self.pass_cost * passes
 
-    def period(self, own_cost: float, steps: float = _USUAL_STEPS, moves: float = 0.0) -> int:
+    def period(self, own_cost: float, steps: float = USUAL_STEPS, moves: float = 0.0) -> int:
         """How many sweeps may pass between updates by the members' own samplers, given their cost.
 
         Those never stop, as they cope with the long tails and walls that a Gaussian misses.
@@ -97,7 +97,7 @@ class Block(BaseGroup):
             return self.cost()
         common = tree.owners(np.ones(size), cores)[:-1] == COMMON
         counts = np.diff(tree.start)[common] + 2.0
-        reductions = 1 if self.exact else 3 + _USUAL_STEPS
+        reductions = 1 if self.exact else 3 + USUAL_STEPS
         repeated = min((counts**2).sum() / 2 + 4 * counts.sum() * reductions, self.cost())
         sent = ns_per_value * (counts.sum() + 0.2 * (size - common.sum()))
         messages = (latency_ns * (reductions + 1) + sent) * math.log2(cores)

@@ -11,13 +11,15 @@ import bugs_samplers.block.kernels as kernels
 from bugs_samplers.block.curvature import Curvature
 from bugs_samplers.block.hamiltonian import MOST_STEPS
 from bugs_samplers.block.layout import Layout
-from bugs_samplers.block.record import Block
+from bugs_samplers.block.record import USUAL_STEPS, Block
 from bugs_samplers.block.state import LONGEST_TRACE, make_state
 from bugs_samplers.block.structs import ACCEPTED, ADAPT_UNTIL, ANGLE, FREE, LOG_STEP, LOST, READY, TRIES, State
 from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.joint import JointSite
 from bugs_samplers.joint.step import JointStep
 from bugs_samplers.lockstep.exchange import make_exchange
+from bugs_samplers.lockstep.scatter import upgrades_of
+from bugs_samplers.lockstep.upgrades import Upgrade
 from bugs_samplers.team import alone
 
 _SHORTEST_WINDOW, _SHORTEST_TRACE = 10, 25
@@ -104,6 +106,24 @@ class BlockSampler(JointStep):
 
     def cost(self) -> float:
         return self.block.cost(self.steps, self.state.hyper.active[0])
+
+    def upgrades(self, updates: float) -> list[Upgrade]:
+        """By usual counts and not by its tuning, so that a resumed chain makes the same choice."""
+        state, steps = self.state, USUAL_STEPS * (not self.block.exact)
+        carried = bool(self.block.hyperparameters)
+        uses = (
+            (state.density, state.sums, 2 * bool(steps) + carried),
+            (state.checks, state.sums, 1),
+            (state.quadratic, state.gradient, steps),
+            (state.curved, state.gradient, steps),
+            (state.assembly.changing, state.matrix.entries, 1 + carried),
+        )
+        return [
+            upgrade
+            for scatters, sums, evaluations in uses
+            for upgrade in upgrades_of(scatters, sums)
+            if upgrade.pays(updates * evaluations)
+        ]
 
     def draws_exactly(self, family: Conditional) -> bool:
         return self.block.exact and bool(self._healthy[0]) and self.block.holds(family)

@@ -1,6 +1,7 @@
 """Laying a block out in memory for its kernels, on one rank."""
 
 import numpy as np
+from bugs_graph.backends.memory import padded
 from bugs_graph.backends.tape.interpreter import run_routine
 
 import bugs_samplers.block.kernels as kernels
@@ -98,7 +99,7 @@ def make_state(layout: Layout, home: Home) -> State:
         checks=layout.sums("checks") if block.exact else nothing,
         quadratic=layout.gradients("quadratic"),
         curved=nothing if block.exact else layout.gradients("curved"),
-        **{name: np.zeros(layout.size + 1) for name in _VECTORS},
+        **{name: padded(np.zeros(layout.size + 1))[: layout.size + 1] for name in _VECTORS},
         sums=np.zeros(4),
         tuning=tuning,
         streams=np.zeros(2, np.uint64),

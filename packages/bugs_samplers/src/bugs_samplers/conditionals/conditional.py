@@ -11,12 +11,13 @@ from bugs_graph.representation.relations import Factor
 from bugs_graph.representation.rows import distinct, partition
 
 from bugs_samplers.conditionals.boundary_atoms import atom_shapes, atom_terms
-from bugs_samplers.conditionals.costs import array_row_cost, batch_cost, cost_of
+from bugs_samplers.conditionals.costs import array_row_cost, batch_cost, cost_of, loop_cost, tape_cost
 from bugs_samplers.conditionals.family import Family
 from bugs_samplers.conditionals.parts import Part, Reached, pair_keys
 from bugs_samplers.conditionals.symbolic import Symbolic
 
 _NS_PER_PART = 40  # to start its tape
+_MOST_COPIED_ROWS = 200_000  # machine code needs the rows of each node side by side
 _NS_PER_DEFINITION = 30  # that lies between a node and its terms, and is computed again for each evaluation
 
 
@@ -116,13 +117,27 @@ class Conditional(Family):
         return of_terms + _NS_PER_DEFINITION * len(self.between.node)
 
     @functools.cached_property
+    def _turns(self) -> float:
+        return float(np.bincount(self._reached.vertex).max())
+
+    def saving_in(self, part: Part, roots: list[Expr]) -> float:
+        """Roughly, the ns that machine code takes off a sum of the `roots` for each of the part's nodes."""
+        rows, nodes = len(part.row), np.count_nonzero(np.diff(part.node)) + 1
+        if rows > _MOST_COPIED_ROWS and (np.diff(part.row) != 1).any():
+            return 0.0
+        return max(tape_cost(roots, rows, min(rows, self._turns)) - loop_cost(roots, rows, nodes), 0.0)
+
+    @functools.cached_property
+    def saving(self) -> float:
+        return float(sum(self.saving_in(part, part.terms) for part in self.parts))
+
+    @functools.cached_property
     def overhead(self) -> float:
         """The ns that `cost` leaves out: the starting of batches, and the work of the definitions between.
 
         Nodes that share a row are updated in turn, and so each in a batch of its own.
         """
-        links, vertex = self.model.links, self.between.vertex
-        turns = int(np.bincount(self._reached.vertex).max())
+        links, vertex, turns = self.model.links, self.between.vertex, self._turns
         total = sum(min(len(part.row), turns) * batch_cost(part.terms) for part in self.parts)
         relation = links.relation_of(vertex)
         for pairs in partition(relation):

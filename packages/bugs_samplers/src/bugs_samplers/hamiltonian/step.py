@@ -23,7 +23,7 @@ from bugs_samplers.joint import Candidates, Density, Group, JointSite
 from bugs_samplers.joint.step import DensityStep
 from bugs_samplers.team import summed
 
-_PASSES_PER_GRADIENT = 2
+_PASSES_PER_GRADIENT = 2.5
 _NS_PER_STEP, _NS_PER_COORDINATE = 80.0, 2.5  # of a leapfrog step, with the transforms
 _NS_PER_DIRECTION = 0.1  # of the metric, for each coordinate in a leapfrog step
 _FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 32, 400  # between these, as many as cost no more than the gradient

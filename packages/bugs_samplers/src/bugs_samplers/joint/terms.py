@@ -47,14 +47,14 @@ def _factors(
 
 def cost_of_pass(links: Links, changed: np.ndarray, terms: Sequence[tuple[int, Expr]]) -> float:
     """Roughly, the ns to compute the `changed` definitions and add up the terms."""
-    cost = sum(loop_cost(term, rows, runs=1) for rows, term in terms)
+    cost = sum(loop_cost([term], rows, runs=1) for rows, term in terms)
     for number, definition in enumerate(links.definitions):
         vertices = slice(*links.relation_start[number : number + 2])
         levels = links.levels[vertices][changed[vertices]]
         if definition.operation:
             cost += len(levels) * array_row_cost(definition) * _evaluations(definition)
         elif len(levels):
-            cost += loop_cost(definition.value, len(levels), runs=len(distinct(levels)))
+            cost += loop_cost([definition.value], len(levels), runs=len(distinct(levels)))
     return cost
 
 

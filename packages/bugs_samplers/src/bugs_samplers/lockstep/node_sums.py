@@ -1,23 +1,30 @@
 """Sums of expressions over each node's rows, for many nodes in one pass."""
 
+from bugs_graph.backends.calls import make_each_call
 from bugs_graph.backends.tape.interpreter import BATCH, Tape, begin, run_batch
 from bugs_math.jit import helper, inlined, kernel
 from bugs_math.structs import Floats, Indices, Ints, Struct, as_floats, shifted
 
 from bugs_samplers.lockstep.batch_sums import add_at, sum_of
+from bugs_samplers.lockstep.upgrades import Slot, as_calls
 from bugs_samplers.team import Team, add_up
 
 _LISTED_ROWS = -1  # in place of a first row: the tape is to read which rows from its `rows`
 
 
 class PartRows(Struct):
-    """Node `k` has the rows `rows[start[k]:start[k + 1]]` of a tape, whose outputs go to these `columns`."""
+    """Node `k` has the rows `rows[start[k]:start[k + 1]]` of a tape, whose outputs go to these `columns`.
+
+    If the `slot` is filled, its run `k` adds up the same in `totals`.
+    """
 
     tape: Tape
     start: Ints
     rows: Indices
     outputs: int
     columns: Indices
+    slot: Slot
+    totals: Floats
 
 
 class NodeSums(Struct):
@@ -82,13 +89,26 @@ def _add_part(table: NodeSums, part: PartRows, nodes: Indices, count: int) -> No
         _add_batch(table, part, nodes, filled)
 
 
+@inlined
+def _add_by_machine_code(table: NodeSums, part: PartRows, nodes: Indices, count: int) -> None:
+    calls, totals = as_calls(part.slot.calls[0]), part.totals
+    for position in range(count):
+        make_each_call(calls, calls.first_call[nodes[position]], calls.first_call[nodes[position] + 1])
+        for k in range(part.outputs):
+            table.sums[position * table.width + part.columns[k]] += totals[k]
+            totals[k] = 0.0
+
+
 @kernel
 def sum_by_node(table: NodeSums, nodes: Indices, count: int) -> None:
     width, sums = table.width, table.sums
     for k in range(count * width):
         sums[k] = 0.0
     for number in range(table.part_count):
-        _add_part(table, table.parts[number], nodes, count)
+        if table.parts[number].slot.calls[0]:
+            _add_by_machine_code(table, table.parts[number], nodes, count)
+        else:
+            _add_part(table, table.parts[number], nodes, count)
     if table.split[0]:
         add_up(table.team, sums, count * width)
     for position in range(count):

@@ -1,5 +1,6 @@
 """What a sampler is built from: a family's conditionals, laid out for one rank of one chain."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +11,8 @@ from bugs_graph.backends.memory import padded
 from bugs_graph.backends.tape.assembler import compile_routine, compile_stages, compile_tape
 from bugs_graph.backends.tape.interpreter import BATCH, Routine, Tape, run_range, run_routine
 from bugs_graph.representation.algebra import total
-from bugs_graph.representation.expr import Expr, addresses_read, buffer, reads, walk
+from bugs_graph.representation.expr import Expr, addresses_read, buffer, reads, take, walk
+from bugs_graph.representation.loops import Cells, Loop, Write
 from bugs_graph.representation.relations import Definition
 from bugs_graph.representation.rows import distinct, starts
 from bugs_math.jit import Kernel
@@ -23,6 +25,7 @@ from bugs_samplers.lockstep.node_sums import NodeSums, PartRows, sum_by_node
 from bugs_samplers.lockstep.nodes import Clock, Nodes
 from bugs_samplers.lockstep.stages import Stages
 from bugs_samplers.lockstep.target import Target
+from bugs_samplers.lockstep.upgrades import Slot, Upgrade
 from bugs_samplers.team import Team
 
 REPEAT, SPLIT = -1, -2  # as owners: every rank does all of the update, or each adds up a share of its rows
@@ -70,6 +73,13 @@ def _holders_read(holder: np.ndarray, roots: Sequence[Expr]) -> list[np.ndarray]
     return [ranks for ranks in tables if (ranks >= 0).any()]
 
 
+def _loop_of(part: PartRows, roots: list[Expr], rows_in_factor: int) -> Loop:
+    whole = np.array_equal(part.rows, np.arange(rows_in_factor))
+    taken = roots if whole else take(roots, part.rows)
+    writes = [Write(root, Cells(part.totals, k), adds=True) for k, root in enumerate(taken)]
+    return Loop(len(part.rows), writes, len(part.rows) / np.count_nonzero(np.diff(part.start)))
+
+
 class Site:
     """`nodes` is for the sampler's kernel, and `most` is the largest count that it will be given."""
 
@@ -78,6 +88,7 @@ class Site:
         stage, owner = placement
         self._stages = int(stage.max()) + 1
         self._mine = np.flatnonzero((owner < 0) | (owner == home.team.rank))
+        self.upgrades: list[Upgrade] = []
         self._split = np.zeros(1, np.int64)
         self._row_holders = self._rows_by_holder()
         self.most = int(np.bincount(stage[self._mine]).max(initial=1))
@@ -134,13 +145,21 @@ class Site:
         if (holders := (self._row_holders or {}).get(part)) is not None:
             rank_if_split = np.where(holders >= 0, holders, rank_if_split)
         mine = (owner == REPEAT) | (np.where(owner == SPLIT, rank_if_split, owner) == team.rank)
-        return PartRows(
-            tape=compile_tape(self._home.values, max(len(part.row), 2), list(outputs.values())),
+        roots = list(outputs.values())
+        found = PartRows(
+            tape=compile_tape(self._home.values, max(len(part.row), 2), roots),
             start=starts(np.bincount(part.node[mine], minlength=len(self.conditional))),
             rows=part.row if mine.all() else part.row[mine],
             outputs=len(outputs),
             columns=np.array(list(outputs), np.int32),
+            slot=Slot.empty(),
+            totals=padded(np.zeros(len(outputs))),
         )
+        if len(found.rows) and not any(node.op in ("register", "buffer") for node in walk(roots)):
+            loop = functools.partial(_loop_of, found, roots, len(part.factor))
+            saving = self.conditional.saving_in(part, roots)
+            self.upgrades.append(Upgrade(found.slot, roots, saving, loop, found.start))
+        return found
 
     def node_sums(
         self, width: int, by_part: Sequence[Mapping[int, Expr]], by_node: Mapping[int, Expr] | None = None

@@ -21,7 +21,7 @@ from bugs_samplers.tuning.reserves import Reserves
 SHORTEST_BURNIN = 100  # in a shorter one, the samplers are too badly tuned to be judged
 
 # Start-up and the writing of draws, spread over a run of the usual length, cost this much for each sweep.
-_NS_PER_SWEEP, _USUAL_RUN = 25_000, 20_000
+_NS_PER_SWEEP, USUAL_RUN = 25_000, 20_000
 _INTEREST = 0.1  # the user has fixed the sweeps, so a run 10 times as long must be worth 13 times as much
 # Sweeps for an independent draw.
 _HOPED_FOR = {Lineup.BLOCKS: 2.5, Lineup.PLAIN: 2.5, Lineup.RESERVES: 2.0, Lineup.BOTH: 2.5}
@@ -140,7 +140,7 @@ class Contest:
         """The least loss that a line-up which has not been tried is likely to have."""
         cost, slowness = self._cost_if_well_tuned(lineup), _HOPED_FOR[lineup]
         if lineup == Lineup.RESERVES:
-            cost += sum(group.build_cost for _, group in self._plan.reserves) / _USUAL_RUN
+            cost += sum(group.build_cost for _, group in self._plan.reserves) / USUAL_RUN
         elif self._looks:  # its steps have been helping the best so far, and now only run more often
             periods, now = self._lineups.periods(lineup), self._lineups.periods(self._best.lineup)
             slowness = max(slowness, self._best.slowness / (now[periods > 0] / periods[periods > 0]).max())

@@ -86,7 +86,7 @@ class Lineups:
         return np.array([*blocks, *choices, *[reserves] * len(self._plan.reserves)])
 
     def _costs(self) -> np.ndarray:
-        costs = self._listed([b.cost() for b in self._blocks], [c.full_cost for c in self._plan.choices], 0.0)
+        costs = self._listed([b.cost() for b in self._blocks], [c.best_cost for c in self._plan.choices], 0.0)
         if self._reserves.steps:
             costs[self._is_reserve] = [step.cost() for step in self._reserves.steps]
         else:

@@ -12,11 +12,11 @@ from llvmlite import ir
 
 from bugs_graph.backends.machine.outline import Instruction, Outline, Output
 
-_INDEX = ir.IntType(32)
+_INDEX, _BYTE = ir.IntType(32), ir.IntType(8)
 _KERNEL = ir.FunctionType(ir.VoidType(), [WORD, WORD.as_pointer()])
 _LONG_BODY_NS = 0.55  # an operation that costs more, such as exp, is dozens of instructions
 _MOST_INLINED = 6  # long bodies in a vector loop. With more they are called, which compiles far sooner.
-_ENTRIES = {"number": 1, "call": 1, "one": 1, "column": 1, "chosen": 1, "indexed": 2}
+_ENTRIES = {"number": 1, "call": 1, "one": 1, "column": 1, "bytes": 1, "chosen": 1, "indexed": 2}
 
 
 def emit_function(module: ir.Module, name: str, outline: Outline) -> None:
@@ -63,18 +63,21 @@ class _Emitter:
         for what in [*(step.what for step in outline.instructions), *(out.access for out in outline.outputs)]:
             self.first_entry.append(taken)
             taken += _ENTRIES.get(what, 0)
+        self.entry_count = taken
         long_bodies = sum(_has_long_body(step.what) and not step.uniform for step in outline.instructions)
         self.inlines = long_bodies <= _MOST_INLINED
         most_arguments = max((len(step.args) for step in outline.instructions), default=0)
         self.spills = [self.code.alloca(DOUBLE, self.width) for _ in range(most_arguments + 1)]
+        self.entries: dict[int, Any] = {}
         self.spill_addresses = self.code.alloca(WORD, len(self.spills))
 
     def emit(self) -> None:
-        code, (_, first, end) = self.code, self.function.args
+        code, (table, first, end) = self.code, self.function.args
         outputs = list(enumerate(self.outline.outputs, len(self.outline.instructions)))
         totals = {k: code.alloca(_vector(self.width)) for k, out in outputs if self._is_total(out)}
         for total in totals.values():
             code.store(_vector(self.width)(None), total)
+        self.entries = {k: code.load(code.gep(table, [WORD(k)])) for k in range(self.entry_count)}
         self._compute(uniform=True)
 
         before, body = code.block, self.function.append_basic_block()
@@ -93,10 +96,7 @@ class _Emitter:
         code.position_at_end(after)
         for number, total in totals.items():
             place = self._pointer(number)
-            result = code.load(place)
-            for lane in self._each_lane(code.load(total)):
-                result = code.fadd(result, lane)
-            code.store(result, place)
+            code.store(code.fadd(code.load(place), self._sum_of_lanes(code.load(total))), place)
         code.ret_void()
 
     def _is_total(self, output: Output) -> bool:
@@ -130,6 +130,8 @@ class _Emitter:
                 return self._spread(code.load(self._pointer(number)), width)
             case "column":
                 return code.load(self._column(number), align=8)
+            case "bytes":
+                return code.sitofp(code.load(self._column(number, _BYTE), align=1), _vector(width))
             case "indexed":
                 return self._joined([code.load(place) for place in self._indexed(number)])
             case "chosen":
@@ -150,7 +152,11 @@ class _Emitter:
             code.store(argument, spill, align=8)
         for slot, spill in enumerate(self.spills[: 1 + len(arguments)]):
             code.store(code.ptrtoint(spill, WORD), code.gep(self.spill_addresses, [WORD(slot)]))
-        code.call(self._pointer(number, _KERNEL), [WORD(width), self.spill_addresses])
+        count = WORD(width)
+        if width > 1:  # it must not see what lies past the end
+            left = code.sub(self.function.args[2], self.row)
+            count = code.select(code.icmp_signed("<", left, count), left, count)
+        code.call(self._pointer(number, _KERNEL), [count, self.spill_addresses])
         return code.load(result, align=8)
 
     # Writing. Lanes past the end add 0, or store into a spill.
@@ -181,14 +187,14 @@ class _Emitter:
     # Reaching memory
 
     def _entry(self, number: int, offset: int = 0) -> Any:
-        return self.code.load(self.code.gep(self.function.args[0], [WORD(self.first_entry[number] + offset)]))
+        return self.entries[self.first_entry[number] + offset]
 
     def _pointer(self, number: int, kind: Any = DOUBLE, offset: int = 0) -> Any:
         return self.code.inttoptr(self._entry(number, offset), kind.as_pointer())
 
-    def _column(self, number: int) -> Any:
-        first = self.code.gep(self._pointer(number), [self.row])
-        return self.code.bitcast(first, _vector(self.width).as_pointer())
+    def _column(self, number: int, kind: Any = DOUBLE) -> Any:
+        first = self.code.gep(self._pointer(number, kind), [self.row])
+        return self.code.bitcast(first, ir.VectorType(kind, self.width).as_pointer())
 
     def _indexed(self, number: int) -> list[Any]:
         code, array = self.code, self._pointer(number)
@@ -207,6 +213,12 @@ class _Emitter:
 
     def _each_lane(self, vector: Any) -> list[Any]:
         return [self.code.extract_element(vector, _INDEX(k)) for k in range(vector.type.count)]
+
+    def _sum_of_lanes(self, vector: Any) -> Any:
+        while (half := vector.type.count // 2) > 0:
+            picks = (ir.VectorType(_INDEX, half)([*range(first, first + half)]) for first in (0, half))
+            vector = self.code.fadd(*(self.code.shuffle_vector(vector, vector, lanes) for lanes in picks))
+        return self._each_lane(vector)[0]
 
     def _joined(self, numbers: list[Any]) -> Any:
         vector = _vector(len(numbers))(ir.Undefined)

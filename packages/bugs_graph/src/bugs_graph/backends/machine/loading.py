@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from bugs_math.cache import cached_object
+from bugs_math.linking import ObjectCode, processor
 from bugs_math.operation import OPERATIONS
 from bugs_math.sources import digest
 from llvmlite import binding, ir
@@ -22,17 +23,18 @@ _KEPT_LOADED = 16  # sets of functions, so that the chains of a process share th
 def compile_loops(values: np.ndarray, loops: Sequence[Loop]) -> list[Runner]:
     """A runner for each loop. `values`, and every array of `Cells`, must be `padded`."""
     parts = [outline_of(values, loop) for loop in loops]
-    engine, functions = _loaded(tuple(dict.fromkeys(outline for outline, _ in parts)))
-    tables = [np.array(table.entries, np.int64) for _, table in parts]
-    return [
-        Runner(functions[outline], entries.ctypes.data, (engine, entries, table.kept))
-        for (outline, table), entries in zip(parts, tables, strict=True)
-    ]
+    code, functions = _loaded(tuple(dict.fromkeys(outline for outline, _ in parts)))
+    runners = []
+    for outline, table in parts:
+        entries = table.by_segment()
+        kept, starts = (code, entries, table.kept), table.segments.starts
+        runners.append(Runner(functions[outline], entries.ctypes.data, kept, starts, entries.strides[0]))
+    return runners
 
 
 def as_ir(outlines: Sequence[Outline]) -> str:
     module = ir.Module()
-    module.triple = _processor()[0]
+    module.triple = processor()[0]
     for number, outline in enumerate(outlines):
         emit_function(module, f"loop{number}", outline)
     return str(module)
@@ -40,20 +42,18 @@ def as_ir(outlines: Sequence[Outline]) -> str:
 
 @functools.lru_cache(_KEPT_LOADED)
 def _loaded(outlines: tuple[Outline, ...]) -> tuple[Any, dict[Outline, int]]:
-    """The engine that owns the code, and the address of each outline's function."""
+    """What owns the code, and the address of each outline's function."""
     if not outlines:
         return None, {}
     code = cached_object(_cache_key(outlines), lambda: _object_code(outlines))
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target_machine(0))
-    engine.add_object_file(binding.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    return engine, {outline: engine.get_function_address(f"loop{k}") for k, outline in enumerate(outlines)}
+    loaded = ObjectCode(code)
+    return loaded, {outline: loaded.address(f"loop{k}") for k, outline in enumerate(outlines)}
 
 
 def _cache_key(outlines: tuple[Outline, ...]) -> bytes:
     used = {step.what for outline in outlines for step in outline.instructions} & OPERATIONS.keys()
     modules = sorted({__name__, *(OPERATIONS[name].kernel.module for name in used)})
-    return repr((binding.llvm_version_info, _processor(), outlines)).encode() + b"".join(map(digest, modules))
+    return repr((binding.llvm_version_info, processor(), outlines)).encode() + b"".join(map(digest, modules))
 
 
 def _object_code(outlines: tuple[Outline, ...]) -> bytes:
@@ -65,21 +65,9 @@ def _object_code(outlines: tuple[Outline, ...]) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-@functools.cache
-def _processor() -> tuple[str, str, str]:
-    """The triple, the processor's name and its features."""
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    try:
-        features = binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # where LLVM cannot ask, as on some ARM systems, the name implies them
-        features = ""
-    return binding.get_process_triple(), binding.get_host_cpu_name(), features
-
-
 def _target_machine(level: int) -> Any:
     """With the relocation and code models that Numba gives its own JIT code."""
-    triple, name, features = _processor()
+    triple, name, features = processor()
     target = binding.Target.from_triple(triple)
     relocation = (
         "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"

@@ -1,6 +1,5 @@
 """Compiling expressions to tapes of precompiled kernels. No user text ever becomes code."""
 
-import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,26 +9,13 @@ from bugs_math.operation import ARRAY_OPERATIONS, OPERATIONS
 import bugs_graph.backends.tape.interpreter as kernels
 from bugs_graph.analysis.links import Adjacency, Links, one_group
 from bugs_graph.backends.fusion import count_uses, fused
-from bugs_graph.backends.memory import LANES
+from bugs_graph.backends.memory import LANES, in_bytes
 from bugs_graph.backends.tape.interpreter import BATCH, STRIDE, ArrayCall, Routine, Tape
-from bugs_graph.representation.expr import Expr, apply, rewrite, walk
+from bugs_graph.representation.expr import Expr, walk
 from bugs_graph.representation.relations import Definition
 
-_LONG_COLUMN = 2048  # a shorter one stays in the cache as it is
 _REGISTERS_A_PAGE = 16  # allocated together, so that a tape's registers lie side by side
 _CACHE_LINE = 64  # bytes
-
-_bytes_of: weakref.WeakKeyDictionary[Expr, np.ndarray | None] = weakref.WeakKeyDictionary()
-
-
-def _in_bytes(node: Expr) -> np.ndarray | None:
-    """A long constant column as int8, if that loses nothing. Tapes share the copy."""
-    if node.op != "const" or node.data.size < _LONG_COLUMN:
-        return None
-    if node not in _bytes_of:
-        small = np.clip(np.nan_to_num(node.data), -128, 127).astype(np.int8)
-        _bytes_of[node] = small if np.array_equal(small, node.data) else None
-    return _bytes_of[node]
 
 
 class _Assembler:
@@ -74,7 +60,7 @@ class _Assembler:
 
     def access(self, node: Expr, register: int, column: Any, scattered: Any) -> None:
         """Load or store a leaf. Consecutive addresses need no index."""
-        if (small := _in_bytes(node)) is not None:
+        if (small := in_bytes(node)) is not None:
             self.body.append((kernels.load_small_column.address, register, self.keep(small), *self.batch))
         elif node.op != "ref":
             self.body.append((column.address, register, self.keep(node.data), *self.batch))
@@ -144,12 +130,8 @@ def compile_tape(
 
     The first outputs are also stored in the `destinations`, which are buffers or references.
     """
-
-    def lower(node: Expr) -> Expr:
-        return Expr("lookup", (apply("add", *node.args),), values) if node.op == "pick" else node
-
     assembler = _Assembler(values, rows)
-    roots = fused(rewrite(outputs, lower))
+    roots = fused(outputs, values)
     assembler.compute(roots)
     registers = [assembler.place[root] if rows == 1 else assembler.vector(root) for root in roots]
     for register, destination in zip(registers, destinations, strict=False):
