@@ -18,6 +18,7 @@ from bugs_samplers.joint.group import BaseGroup
 from bugs_samplers.sampler import Sampler
 
 _EXACT = [sampler for sampler in SAMPLERS if sampler.evaluations == 1 or sampler is DISCRETE]
+_NS_TO_BEGIN = 150  # a family's update
 _NS_PER_NODE, _NS_PER_PASS = 15, 50  # what a sampler spends besides evaluating the conditionals
 
 # Given a member of a joint update, the cost of its own sampler, and that of all the members' samplers.
@@ -49,7 +50,7 @@ class Choice(NamedTuple):
     @property
     def full_cost(self) -> float:
         """With the overhead of the tapes, which is most of the time where statements have few rows."""
-        return self.cost + self.sampler.evaluations * self.moves * self.conditional.overhead
+        return _NS_TO_BEGIN + self.cost + self.sampler.evaluations * self.moves * self.conditional.overhead
 
     @property
     def best_cost(self) -> float:

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from bugs_graph.representation.algebra import total
 from bugs_graph.representation.expr import Expr
 from bugs_graph.representation.relations import Factor
 
 from bugs_samplers.block.tree import COMMON, Elimination
 from bugs_samplers.conditionals.conditional import Conditional
-from bugs_samplers.conditionals.costs import cost_of
+from bugs_samplers.conditionals.costs import loop_cost
 from bugs_samplers.joint.group import BaseGroup
 
 USUAL_STEPS = 2
+_NS_PER_FACTOR = 50
 _MOST_WATCHED = 16
 _HELP = 0.1  # the share of the time left to the members' own samplers
 _RAREST_HELP = 500
@@ -64,8 +66,9 @@ class Block(BaseGroup):
     @functools.cached_property
     def pass_cost(self) -> float:
         """Roughly, the ns of one pass over the terms with a solve."""
-        rows = sum(50 + len(t.factor) * cost_of(t.quadratic + t.curved + t.checks) for t in self.terms)
-        return rows + 2.0 * self.elimination.entries + 3.0 * len(self.addresses)
+        sums = ((len(t.factor), total(t.quadratic + t.curved + t.checks)) for t in self.terms)
+        rows = sum(_NS_PER_FACTOR + loop_cost([term], count, runs=1) for count, term in sums)
+        return rows + self.elimination.entries + 3.0 * len(self.addresses)
 
     @property
     def factor_cost(self) -> float:

@@ -20,7 +20,8 @@ from bugs_math.vector_passes import (
 )
 
 _SCALE_LIMITS = 1e-15, 1e15
-_LEAST_CHANGE = 1.5  # in variance, for a direction to be worth its cost
+_LEAST_CHANGE = 1.2  # in variance, for a direction to be worth its cost
+_UNSEEN = 1.0  # is added to that for each coordinate that there is for a draw
 _FEWEST_FOR_DIRECTIONS = 20  # draws
 # Added to both covariances. It keeps them invertible, and with few draws for the size it holds back noise.
 _LEAST_RIDGE, _RIDGE_PER_SHORTFALL = 1e-6, 1e-3
@@ -105,8 +106,11 @@ def momentum_from(metric: Metric, normals: Floats, momentum: Floats) -> None:
         momentum[k] /= metric.scale[k]
 
 
-def learn(metric: Metric, draws: np.ndarray, gradients: np.ndarray) -> None:
-    """From a row of each for every draw. A coordinate that did not move keeps its scale."""
+def learn(metric: Metric, draws: np.ndarray, gradients: np.ndarray, price: float = 0.0) -> None:
+    """From a row of each for every draw. A coordinate that did not move keeps its scale.
+
+    Each direction adds the `price` to the cost of a step, as a share of it.
+    """
     with np.errstate(all="ignore"):
         scale = np.sqrt(draws.std(axis=0) / gradients.std(axis=0))
         scale = np.where(np.isinf(scale), draws.std(axis=0), scale)  # the gradient is constant between walls
@@ -120,10 +124,21 @@ def learn(metric: Metric, draws: np.ndarray, gradients: np.ndarray) -> None:
     variances, directions = _matching_covariance(
         (draws - draws.mean(axis=0)) / scale, (gradients - gradients.mean(axis=0)) * scale
     )
-    change = np.abs(np.log(variances))
-    kept = np.argsort(-change)[: min(len(metric.variance), int((change > np.log(_LEAST_CHANGE)).sum()))]
+    kept = _worth_keeping(variances, len(metric.variance), price, shortfall=draws.shape[1] / len(draws))
     rank = metric.rank[0] = len(kept)
     metric.variance[:rank], metric.directions[:rank, : metric.size] = variances[kept], directions[:, kept].T
+
+
+def _worth_keeping(variances: np.ndarray, most: int, price: float, shortfall: float) -> np.ndarray:
+    """The steps of a path grow with the ratio of the widest direction that is left to the narrowest.
+
+    With few draws for the size, some directions of either kind have not been seen, and are left anyway.
+    """
+    logs = np.log(variances)
+    order, unseen = np.argsort(-np.abs(logs)), math.log(_LEAST_CHANGE + _UNSEEN * min(shortfall, 4.0))
+    left = (np.maximum.accumulate(np.append(side * logs[order], unseen)[::-1])[::-1] for side in (1, -1))
+    costs = np.exp(0.5 * sum(left)) * (1 + price * np.arange(len(order) + 1))
+    return order[: int(costs[: most + 1].argmin())]
 
 
 def _matching_covariance(draws: np.ndarray, gradients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

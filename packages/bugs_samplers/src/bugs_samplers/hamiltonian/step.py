@@ -25,8 +25,8 @@ from bugs_samplers.team import summed
 
 _PASSES_PER_GRADIENT = 2.5
 _NS_PER_STEP, _NS_PER_COORDINATE = 80.0, 2.5  # of a leapfrog step, with the transforms
-_NS_PER_DIRECTION = 0.1  # of the metric, for each coordinate in a leapfrog step
-_FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 32, 400  # between these, as many as cost no more than the gradient
+_NS_PER_DIRECTION = 0.13  # of the metric, for each coordinate in a leapfrog step
+_FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 32, 400  # between these, as many as cost two gradients
 _FIRST_WINDOW, _WINDOW_GROWTH = 8, 1.5
 _LAST_SHARE = 0.12  # of burn-in, in which only the step size adapts
 _RECENT_SHARE = 0.6  # of the draws so far, from which the metric is learned
@@ -88,8 +88,9 @@ class NoUTurnStep(DensityStep):
     def __init__(self, site: JointSite) -> None:
         assert isinstance(site.group, Group)
         self._clock, self._team, size = site.home.clock, site.home.team, site.size
-        self._gradient_cost = _PASSES_PER_GRADIENT * site.group.pass_cost + _NS_PER_COORDINATE * size
-        affordable = self._gradient_cost / (_NS_PER_DIRECTION * size)
+        self._gradient_cost = _NS_PER_STEP + _PASSES_PER_GRADIENT * site.group.pass_cost
+        self._gradient_cost += _NS_PER_COORDINATE * size
+        affordable = 2 * self._gradient_cost / (_NS_PER_DIRECTION * size)
         metric = unit_metric(size, min(size, int(np.clip(affordable, _FEWEST_DIRECTIONS, _MOST_DIRECTIONS))))
         self._path = _new_path(site.density(gradient=True), find_funnels(site.group.members), metric)
         self._began, self._steps_per_path = self._clock.sweep.copy(), np.array([usual_steps(size)])
@@ -98,7 +99,7 @@ class NoUTurnStep(DensityStep):
 
     def cost(self) -> float:
         metric = self._path.metric
-        step = _NS_PER_STEP + self._gradient_cost + _NS_PER_DIRECTION * metric.length * metric.rank[0]
+        step = self._gradient_cost + _NS_PER_DIRECTION * metric.length * metric.rank[0]
         return float((self._steps_per_path[0] + 2) * step)
 
     def tune(self) -> None:
@@ -123,7 +124,7 @@ class NoUTurnStep(DensityStep):
             with np.errstate(all="ignore"):
                 learn_powers(funnels, draws, gradients)
             straighten_rows(funnels, draws, gradients, *draws.shape)
-            learn(metric, draws, gradients)
+            learn(metric, draws, gradients, _NS_PER_DIRECTION * metric.length / self._gradient_cost)
             self._path.step_size.updates[0] = 0
         for array in self._geometry() if self._team.size > 1 else ():
             array[...] = summed(self._team, array * (self._team.rank == 0))

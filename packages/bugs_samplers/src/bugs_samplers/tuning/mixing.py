@@ -8,6 +8,7 @@ import numpy as np
 from bugs_samplers.conditionals.conditional import Conditional
 
 _MOST_FAMILIES, _ELEMENTS_IN_ALL, _LEAST_OF_A_FAMILY = 32, 192, 8
+_NEARLY_ALWAYS = 0.9
 _SLOW_QUANTILE = 0.9  # of a family's elements; the very slowest of many is mostly chance
 
 
@@ -38,17 +39,21 @@ def sweeps_per_draw(trace: np.ndarray, watched: Watched, *wider: np.ndarray) -> 
 
     A short trace hides how slow a very slow chain is. So its jumps are also set against the spread that it
     has together with any `wider` traces: a reversible chain is at least as slow as those jumps imply.
-    A node that changes in none of them, as a count may not, tells nothing.
+    A node that seldom leaves one value, as a count may not, tells nothing.
     """
     pooled = _ranks(np.vstack([trace, *wider]))
     own = pooled[: len(trace)]
     with np.errstate(divide="ignore", invalid="ignore"):
         by_jumps = 4 * pooled.var(axis=0) / (np.diff(own, axis=0) ** 2).mean(axis=0) - 1
         times = np.fmax(np.fmax(_autocorrelation_times(own), by_jumps), 1.0)
-    times = np.minimum(times, len(pooled) ** 2)
+    times = np.where(_nearly_fixed(pooled), 1.0, np.minimum(times, len(pooled) ** 2))
     counts = np.bincount(watched.family)
     slow_ones = np.cumsum(counts) - 1 - ((1 - _SLOW_QUANTILE) * counts).astype(int)
     return float(times[np.lexsort((times, watched.family))][slow_ones].max())
+
+
+def _nearly_fixed(ranks: np.ndarray) -> np.ndarray:
+    return np.asarray((ranks == np.median(ranks, axis=0)).mean(axis=0) > _NEARLY_ALWAYS)
 
 
 def _ranks(trace: np.ndarray) -> np.ndarray:
