@@ -1,6 +1,14 @@
 """Functions of whole arrays. Importing this registers them, and each name here writes one into formulas."""
 
-from bugs_math.array_operations.matrices import eigen_values, inverse, logdet, matmul, quadratic_form
+from bugs_math.array_operations.matrices import (
+    cholesky_factor,
+    eigen_values,
+    inverse,
+    logdet,
+    matmul,
+    quadratic_form,
+    whitened_square,
+)
 from bugs_math.array_operations.ordering import (
     interp_lin_bugs,
     interp_lin_jags,
@@ -13,6 +21,7 @@ from bugs_math.array_operations.ordering import (
 from bugs_math.array_operations.reductions import inprod, maximum, minimum, prod, sd, sum_
 
 __all__ = [
+    "cholesky_factor",
     "eigen_values",
     "inprod",
     "interp_lin_bugs",
@@ -31,4 +40,5 @@ __all__ = [
     "sd",
     "sort",
     "sum_",
+    "whitened_square",
 ]

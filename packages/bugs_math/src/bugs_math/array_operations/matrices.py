@@ -6,7 +6,7 @@ from bugs_math.array_operations.ordering import sort_in_place
 from bugs_math.array_operations.reductions import dot, times
 from bugs_math.array_operations.shapes import describe, dropped, square
 from bugs_math.jit import helper
-from bugs_math.linalg import cholesky, solve_lower, solve_lower_transposed
+from bugs_math.linalg import add_multiple, factor_by_rows, invert_factored
 from bugs_math.operation import Shape, array_operation
 from bugs_math.structs import Floats, Ints, shifted
 
@@ -16,13 +16,29 @@ _MAX_SWEEPS = 60  # Jacobi's method converges quadratically, in about 10
 
 @helper
 def _is_symmetric(a: Floats, n: int) -> bool:
-    """False too if any element is NaN or infinite."""
+    """False too if any element is NaN or infinite. The lower triangle is copied over the upper."""
     for i in range(n):
         for j in range(i + 1):
+            if a[i * n + j] - a[j * n + i] == 0.0:
+                continue
             scale = math.sqrt(abs(a[i * n + i])) * math.sqrt(abs(a[j * n + j])) + abs(a[i * n + j])
             if not abs(a[i * n + j] - a[j * n + i]) <= _ASYMMETRY * scale < math.inf:
                 return False
+            a[j * n + i] = a[i * n + j]
     return True
+
+
+@helper
+def factor_symmetric(a: Floats, n: int) -> bool:
+    return _is_symmetric(a, n) and factor_by_rows(a, n)
+
+
+@helper
+def _log_determinant(upper: Floats, n: int) -> float:
+    total = 0.0
+    for i in range(n):
+        total += math.log(upper[i * n + i])
+    return 2.0 * total
 
 
 @helper
@@ -34,28 +50,53 @@ def _fill(values: Floats, n: int, value: float) -> None:
 @array_operation(ranks=(2,), shape=square)
 def inverse(dims: Ints, inputs: Floats, outputs: Floats, work: Floats) -> None:
     n = dims[0]
-    if not (_is_symmetric(inputs, n) and cholesky(inputs, n)):
+    if factor_symmetric(inputs, n):
+        invert_factored(inputs, outputs, n, 1.0)
+    else:
         _fill(outputs, n * n, math.nan)
-        return
-    _fill(outputs, n * n, 0.0)
-    for i in range(n):
-        row = shifted(outputs, i * n)
-        row[i] = 1.0
-        solve_lower(inputs, row, n)
-        solve_lower_transposed(inputs, row, n)
-        for j in range(i):
-            row[j] = outputs[j * n + i]  # exactly symmetric
 
 
 @array_operation(ranks=(2,), shape=lambda matrix: square(matrix)[:0])
 def logdet(dims: Ints, inputs: Floats, outputs: Floats, work: Floats) -> None:
     n = dims[0]
-    outputs[0] = math.nan
-    if _is_symmetric(inputs, n) and cholesky(inputs, n):
-        total = 0.0
-        for i in range(n):
-            total += math.log(inputs[i * n + i])
-        outputs[0] = 2.0 * total
+    outputs[0] = _log_determinant(inputs, n) if factor_symmetric(inputs, n) else math.nan
+
+
+@helper
+def packed_row(i: int, n: int) -> int:
+    """Where row `i` of an upper triangle begins, at its diagonal."""
+    return i * n - i * (i - 1) // 2
+
+
+@array_operation(ranks=(2,), shape=lambda matrix: (square(matrix)[0] * (matrix[0] + 1) // 2 + 1,))
+def cholesky_factor(dims: Ints, inputs: Floats, outputs: Floats, work: Floats) -> None:
+    """The packed rows of U, where U'U is the matrix, and then the log determinant."""
+    n = dims[0]
+    if not factor_symmetric(inputs, n):
+        _fill(outputs, packed_row(n, n) + 1, math.nan)
+        return
+    for i in range(n):
+        packed, row = shifted(outputs, packed_row(i, n)), shifted(inputs, i * n + i)
+        for j in range(n - i):
+            packed[j] = row[j]
+    outputs[packed_row(n, n)] = _log_determinant(inputs, n)
+
+
+@helper
+def whiten(vector: Floats, factor: Floats, n: int) -> None:
+    """Replace the vector by the solution of U'z = vector."""
+    for i in range(n):
+        row = shifted(factor, packed_row(i, n))
+        vector[i] /= row[0]
+        add_multiple(shifted(vector, i + 1), shifted(row, 1), -vector[i], n - i - 1)
+
+
+@array_operation(ranks=(1, 1))
+def whitened_square(dims: Ints, inputs: Floats, outputs: Floats, work: Floats) -> None:
+    """d' inverse(K) d, from d and the `cholesky_factor` of K."""
+    n = dims[0]
+    whiten(inputs, shifted(inputs, n), n)
+    outputs[0] = dot(inputs, inputs, n)
 
 
 def _quadratic_shape(vector: Shape, matrix: Shape) -> Shape:
@@ -92,11 +133,15 @@ def matmul(dims: Ints, inputs: Floats, outputs: Floats, work: Floats) -> None:
     rows, inner, columns = dims[0], dims[1], dims[3]
     right = shifted(inputs, rows * inner)
     for i in range(rows):
-        for j in range(columns):
-            total = 0.0
-            for k in range(inner):
-                total += times(inputs[i * inner + k], right[k * columns + j])
-            outputs[i * columns + j] = total
+        row = shifted(outputs, i * columns)
+        if columns == 1:
+            row[0] = dot(shifted(inputs, i * inner), right, inner)
+            continue
+        _fill(row, columns, 0.0)
+        for k in range(inner):
+            multiple, other = inputs[i * inner + k], shifted(right, k * columns)
+            for j in range(columns):
+                row[j] += times(multiple, other[j])
 
 
 @helper

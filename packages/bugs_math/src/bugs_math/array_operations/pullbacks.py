@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 
+from bugs_math.array_operations.matrices import factor_symmetric, packed_row, whiten
 from bugs_math.array_operations.ordering import sort_in_place
 from bugs_math.array_operations.reductions import times
 from bugs_math.jit import Kernel, helper
-from bugs_math.linalg import cholesky, solve_lower, solve_lower_transposed
+from bugs_math.linalg import invert_factored, pull_through_factor, subtract_rows
 from bugs_math.structs import Floats, Ints, Struct, shifted
 
 
@@ -105,11 +106,11 @@ def _inverse(pull: Pull) -> None:
     for k in range(n * n):
         pull.work[k] = 0.0
     for i in range(n):
-        for k in range(n):
-            _add_multiple(shifted(pull.work, i * n), pull.seeds[i * n + k], shifted(pull.outputs, k * n), n)
+        subtract_rows(shifted(pull.work, i * n), pull.outputs, n, shifted(pull.seeds, i * n), 1, n, n)
+    for k in range(n * n):
+        pull.work[k] = -pull.work[k]
     for i in range(n):
-        for k in range(n):
-            _add_multiple(shifted(pull.slopes, i * n), -pull.outputs[i * n + k], shifted(pull.work, k * n), n)
+        subtract_rows(shifted(pull.slopes, i * n), pull.work, n, shifted(pull.outputs, i * n), 1, n, n)
 
 
 @helper
@@ -142,12 +143,32 @@ def _packed_inverse(pull: Pull) -> None:
 def _logdet(pull: Pull) -> None:
     """The seed times the inverse."""
     n = pull.dims[0]
-    if cholesky(pull.inputs, n):
-        for i in range(n):
-            row = shifted(pull.slopes, i * n)
-            row[i] = pull.seeds[0]
-            solve_lower(pull.inputs, row, n)
-            solve_lower_transposed(pull.inputs, row, n)
+    if factor_symmetric(pull.inputs, n):
+        invert_factored(pull.inputs, pull.slopes, n, pull.seeds[0])
+
+
+@_pullback_of("cholesky_factor")
+def _factor(pull: Pull) -> None:
+    n, upper = pull.dims[0], pull.inputs
+    for i in range(n):
+        packed, diagonal = packed_row(i, n), i * n + i
+        for j in range(n - i):
+            upper[diagonal + j], pull.slopes[diagonal + j] = pull.outputs[packed + j], pull.seeds[packed + j]
+        pull.slopes[diagonal] += 2.0 * pull.seeds[packed_row(n, n)] / upper[diagonal]
+    pull_through_factor(upper, pull.slopes, n)
+
+
+@_pullback_of("whitened_square")
+def _whitened(pull: Pull) -> None:
+    """With z = inverse(U') d and a = 2 inverse(U) z, the slopes are a in d, and -z a' in U."""
+    n, z, a = pull.dims[0], pull.inputs, pull.slopes
+    whiten(z, shifted(z, n), n)
+    for i in range(n - 1, -1, -1):
+        row, rest = shifted(pull.inputs, n + packed_row(i, n)), 2.0 * pull.seeds[0] * z[i]
+        for j in range(1, n - i):
+            rest -= row[j] * a[i + j]
+        a[i] = rest / row[0]
+        _add_multiple(shifted(pull.slopes, n + packed_row(i, n)), -z[i], shifted(a, i), n - i)
 
 
 @_pullback_of("quadratic_form")

@@ -10,6 +10,7 @@ from bugs_math.distributions.distribution import no_conditions
 from bugs_math.distributions.multivariate import NORMAL_BY_COVARIANCE
 from bugs_math.distributions.weights import fill_with_nan
 from bugs_math.jit import helper
+from bugs_math.linalg import add_multiple, subtract_rows
 from bugs_math.operation import Shape, array_operation
 from bugs_math.streams import normal, open_stream
 from bugs_math.structs import Floats, Ints, shifted
@@ -19,34 +20,11 @@ _DETERMINED = 1e-9  # a pivot below this share of the largest variance is what e
 
 
 @helper
-def _add_multiple(target: Floats, source: Floats, scale: float, count: int) -> None:
-    for k in range(count):
-        target[k] += scale * source[k]
-
-
-@helper
 def _dot(a: Floats, b: Floats, n: int) -> float:
     total = 0.0
     for k in range(n):
         total += a[k] * b[k]
     return total
-
-
-@helper
-def _subtract_rows(
-    target: Floats, rows: Floats, n: int, scales: Floats, step: int, count: int, length: int
-) -> None:
-    """Take away `count` rows, each times its scale. Rows lie `n` apart, and scales `step` apart.
-
-    Four at a time, since a matrix of this size gives short loops, whose set-up would dominate.
-    """
-    for k in range(0, count - 3, 4):
-        a, b, c, d = scales[k * step], scales[(k + 1) * step], scales[(k + 2) * step], scales[(k + 3) * step]
-        row = shifted(rows, k * n)
-        for j in range(length):
-            target[j] -= (a * row[j] + b * row[n + j]) + (c * row[2 * n + j] + d * row[3 * n + j])
-    for k in range(count - count % 4, count):
-        _add_multiple(target, shifted(rows, k * n), -scales[k * step], length)
 
 
 @array_operation(ranks=(1,), shape=lambda packed: (packed[0] + 1,), work=lambda packed: 4 * packed[0])
@@ -59,7 +37,7 @@ def correlation_inverse(dims: Ints, inputs: Floats, outputs: Floats, work: Float
         row = shifted(upper, i * n + i)
         for j in range(i, n):
             row[j - i] = inputs[j * (j + 1) // 2 + i]
-        _subtract_rows(row, shifted(upper, i), n, shifted(upper, i), n, i, n - i)
+        subtract_rows(row, shifted(upper, i), n, shifted(upper, i), n, i, n - i)
         if not _LEAST_VARIANCE < row[0] < math.inf:
             fill_with_nan(outputs, size + 1)
             return
@@ -72,14 +50,14 @@ def correlation_inverse(dims: Ints, inputs: Floats, outputs: Floats, work: Float
             row[j] = i == j
         for k in range(0, i, 4):
             count = min(4, i - k)
-            _subtract_rows(row, shifted(lower, k * n), n, shifted(upper, k * n + i), n, count, k + count)
+            subtract_rows(row, shifted(lower, k * n), n, shifted(upper, k * n + i), n, count, k + count)
         for j in range(i + 1):
             row[j] *= scale
     for i in range(n):
         row, rest = shifted(outputs, i * (i + 1) // 2), shifted(lower, i * n)
         for j in range(i + 1):
             row[j] = 0.0
-        _subtract_rows(row, rest, n, shifted(rest, i), n, n - i, i + 1)
+        subtract_rows(row, rest, n, shifted(rest, i), n, n - i, i + 1)
         for j in range(i + 1):
             row[j] = -row[j]
     outputs[size] = logdet
@@ -101,7 +79,7 @@ def _find_weights(work: Floats, cross: Floats, n: int) -> None:
     """`work` has room for the kriging weights of one site, and then holds the negated inverse."""
     for j in range(n):
         work[j] = 0.0
-    _subtract_rows(work, shifted(work, n), n, cross, 1, n, n)
+    subtract_rows(work, shifted(work, n), n, cross, 1, n, n)
 
 
 @array_operation(ranks=(1, 1, 2), shape=lambda inverse, residuals, cross: (cross[0], 2), work=_work)
@@ -143,11 +121,11 @@ def draw_semidefinite(dims: Ints, inputs: Floats, outputs: Floats, work: Floats)
         outputs[i], largest = 0.0, max(largest, matrix[i * n + i])
     for i in range(n):
         row = shifted(matrix, i * n + i)
-        _subtract_rows(row, shifted(matrix, i), n, shifted(matrix, i), n, i, n - i)
+        subtract_rows(row, shifted(matrix, i), n, shifted(matrix, i), n, i, n - i)
         scale = 0.0 if row[0] <= _DETERMINED * largest else 1.0 / math.sqrt(row[0])
         for j in range(n - i):
             row[j] *= scale
-        _add_multiple(shifted(outputs, i), row, normal(stream, 0), n - i)
+        add_multiple(shifted(outputs, i), row, normal(stream, 0), n - i)
 
 
 # A new site may lie on an old one, so the covariance can be singular.
