@@ -11,6 +11,7 @@ from bugs_graph.constraints.equalities import locked_counts
 from bugs_graph.frontend.intervals import censor_by_intervals
 from bugs_graph.frontend.read_program import Reading, read_program
 from bugs_graph.model import Model
+from bugs_graph.passes.covariances import factorise_covariances
 from bugs_graph.passes.cycles import warn_of_cycles
 from bugs_graph.passes.deviance import add_deviance
 from bugs_graph.passes.forward import separate_forward
@@ -19,9 +20,11 @@ from bugs_graph.passes.linear_recursions import solve_linear_recursions
 from bugs_graph.passes.merge import merge_observations
 from bugs_graph.passes.monitors import resolve_monitors
 from bugs_graph.passes.origin import keep_origin
+from bugs_graph.passes.pairs import write_pairs
 from bugs_graph.passes.prune import prune
 from bugs_graph.passes.recursions import narrow_recursions
 from bugs_graph.passes.rounding import settle_rounding
+from bugs_graph.passes.scaled_matrices import open_scaled_matrices
 from bugs_graph.passes.simplify import simplify
 from bugs_graph.passes.tables import tabulate
 from bugs_graph.representation.draft import Draft
@@ -44,6 +47,7 @@ PASSES = (
     Pass("rounding", settle_rounding, "Stops forgiving rounding errors where the numbers are whole"),
     Pass("recursions", narrow_recursions, "Drops the links of a recursion that no possible state uses"),
     Pass("cycles", warn_of_cycles, "Warns of a stochastic node that is its own ancestor"),
+    Pass("scales", open_scaled_matrices, "Takes a number out of the inverse or determinant of its multiple"),
     Pass("walks", solve_linear_recursions, "Writes a linear recursion as sums of its normal innovations"),
     Pass("inline", inline_definitions, "Puts deterministic nodes into the factors that read them"),
     Pass("simplify", simplify, "Drops the checks that always hold, and takes plain and stable forms"),
@@ -53,6 +57,8 @@ PASSES = (
     Pass("origin", keep_origin, "Sets aside the starts, and a factor row for every stochastic node"),
     Pass("merge", merge_observations, "Joins observations with the same parents into sufficient statistics"),
     Pass("forward", separate_forward, "Simulates what no observation needs; integrates out censored nodes"),
+    Pass("pairs", write_pairs, "Writes a long normal vector's density as a row for each pair"),
+    Pass("covariances", factorise_covariances, "Takes a density in inverse(K) from one factor of K"),
     Pass("prune", prune, "Drops what no factor and no monitor reads"),
 )
 

@@ -1,15 +1,17 @@
 """Assimilating deterministic nodes: their expressions replace the references to them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from bugs_lang import Span
 
 from bugs_graph.analysis.links import Links
 from bugs_graph.analysis.needs import Needs, in_order_of_need
 from bugs_graph.representation.draft import Draft
 from bugs_graph.representation.expr import (
+    ZERO,
     Expr,
     addresses_read,
     const,
@@ -70,6 +72,18 @@ def inline(
             for part in parts:
                 inliner.offer(part)
     return result, [part for factor in factors for part in inliner.inline(factor)]
+
+
+def with_definitions_inlined(
+    store: Store, definitions: Sequence[Definition], expr: Expr, rows: int, span: Span
+) -> Iterator[tuple[np.ndarray, Expr]]:
+    """Sets of rows, each with the expression that it then has."""
+    if not any((store.state[addresses_read(leaf)] == DERIVED).any() for leaf in reads([expr])):
+        yield np.arange(rows), fold_fixed(store, [expr])[0]
+        return
+    numbered = Factor(np.zeros((rows, 1), np.int32), span, "", False, expr, ZERO, const(np.arange(rows)))
+    for part in inline(store, definitions, [numbered])[1]:
+        yield np.atleast_1d(part.lower.data).astype(np.int64), part.density
 
 
 def fold_fixed(store: Store, roots: Sequence[Expr]) -> list[Expr]:

@@ -12,7 +12,7 @@ _NS_TO_COMPILE_A_LOOP, _NS_TO_COMPILE = 4e6, 4e5  # and for each of its operatio
 _NS_PER_CALL = 4.0  # of machine code
 _LONE_ROW = 4.0  # in machine code, an operation on one row takes about as long as on a vector of this many
 _NS_PER_ELEMENT = 1.8  # that an array operation reads
-_FACTORISING = ("inverse", "logdet", "eigen_values", "correlation_inverse")
+_FACTORISING = ("inverse", "logdet", "eigen_values", "correlation_inverse", "cholesky_factor")
 _NS_PER_CUBE = 0.3  # of the order of a matrix that is factorised
 
 

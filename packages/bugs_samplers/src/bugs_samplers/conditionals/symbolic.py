@@ -31,7 +31,9 @@ from bugs_samplers.conditionals.expansion import (
 from bugs_samplers.conditionals.family import Family
 from bugs_samplers.conditionals.parts import Part, Reached, pair_keys
 
-_MOST_MEMBERS = 600  # of a node that is expanded, as each has expressions of its own
+_MOST_MEMBERS = 600  # that one leaf can be, as each has expressions of its own
+
+ROWS_MEMBER = -1  # in a monomial: the member that `Symbolic.members_by_row` gives for the row
 
 
 class Symbolic:
@@ -45,6 +47,7 @@ class Symbolic:
         self.owner = const(members[0, 0]) if len(members) == 1 else register(np.zeros(BATCH))
         self._offsets = members[0] - members[0, 0]
         self._same_offsets = bool((members - members[:, :1] == self._offsets).all())
+        self.members_by_row: dict[Part, np.ndarray] = {}
         self._order = np.argsort(members, axis=None)
         self._sorted = members.ravel()[self._order]
 
@@ -66,7 +69,7 @@ class Symbolic:
             address, possible = const(leaf.data), distinct(member[node == part.node])
             if len(possible) == 1 and (node == part.node).all():
                 return [(ONE, int(possible[0]))]
-        if not self._same_offsets:
+        if not self._same_offsets or len(possible) > _MOST_MEMBERS:
             raise NoExpansion
         return [(apply("equals", address - float(self._offsets[k]), self.owner), int(k)) for k in possible]
 
@@ -93,8 +96,21 @@ class Symbolic:
             addresses.append(definition.targets[rows, 0])
         return np.concatenate(addresses)
 
+    def _takes_members_in_turn(self, part: Part, leaf: Expr) -> bool:
+        """As the precision in a row for each pair does. Only one leaf of a part can, and it is noted."""
+        if self._family.prior.distribution != "dwish" or leaf.op != "ref" or leaf.uniform:
+            return False
+        node, member = self._find(leaf.data[part.row])
+        if part in self.members_by_row or (node != part.node).any() or not np.ptp(member):
+            return False
+        self.members_by_row[part] = np.zeros(len(part.factor), np.int32)
+        self.members_by_row[part][part.row] = member
+        return True
+
     def _member_cases(self, part: Part, leaf: Expr) -> list[Case]:
         """Where the leaf is each member of the node, and where it is none. Empty if it never is one."""
+        if self._takes_members_in_turn(part, leaf):
+            return [(ONE, ONE, monomial_of("x", ROWS_MEMBER))]
         if not (found := self.matches(part, leaf)):
             return []
         if leaf.op == "pick" and any(self.matches(part, index) for index in reads(leaf.args)):
@@ -137,7 +153,8 @@ class Symbolic:
     def polynomials(self) -> list[Polynomial] | None:
         """One for each part, or None if the conditional has no such form."""
         family = self._family
-        if family.tied or family.distribution.discrete or family.width > _MOST_MEMBERS:
+        too_wide = family.width > _MOST_MEMBERS and family.prior.distribution != "dwish"
+        if family.tied or family.distribution.discrete or too_wide:
             return None
         try:
             determinants = self._determinants()

@@ -16,6 +16,7 @@ class PartRows(Struct):
     """Node `k` has the rows `rows[start[k]:start[k + 1]]` of a tape, whose outputs go to these `columns`.
 
     If the `slot` is filled, its run `k` adds up the same in `totals`.
+    If `staggered`, each row's go to columns that are its entry of `offsets` further on.
     """
 
     tape: Tape
@@ -25,6 +26,8 @@ class PartRows(Struct):
     columns: Indices
     slot: Slot
     totals: Floats
+    staggered: int
+    offsets: Indices
 
 
 class NodeSums(Struct):
@@ -58,9 +61,12 @@ def _add_batch(table: NodeSums, part: PartRows, nodes: Indices, filled: int) -> 
         for i in range(filled):
             table.owner[i] = table.addresses[nodes[places[i] // table.width]]
     run_batch(tape, _LISTED_ROWS if has_gaps else first, filled)
+    if part.staggered:
+        for i in range(filled):
+            places[i] += part.offsets[rows[i]]
     for k in range(part.outputs):
         sums, output = shifted(table.sums, part.columns[k]), as_floats(tape.outputs[k])
-        if places[0] == places[filled - 1]:  # all of one node
+        if places[0] == places[filled - 1] and not part.staggered:  # all of one node
             sums[places[0]] += sum_of(output, filled)
         else:
             add_at(sums, places, output, filled)

@@ -139,7 +139,9 @@ class Site:
                     return None
         return found
 
-    def _rows_on_this_rank(self, part: Part, outputs: Mapping[int, Expr]) -> PartRows:
+    def _rows_on_this_rank(
+        self, part: Part, outputs: Mapping[int, Expr], offsets: np.ndarray | None
+    ) -> PartRows:
         team, owner = self._home.team, self._placement.owner[part.node]
         rank_if_split = part.row.astype(np.int64) * team.size // len(part.factor)
         if (holders := (self._row_holders or {}).get(part)) is not None:
@@ -154,26 +156,43 @@ class Site:
             columns=np.array(list(outputs), np.int32),
             slot=Slot.empty(),
             totals=padded(np.zeros(len(outputs))),
+            staggered=offsets is not None,
+            offsets=offsets,
         )
-        if len(found.rows) and not any(node.op in ("register", "buffer") for node in walk(roots)):
+        if (
+            len(found.rows)
+            and offsets is None
+            and not any(node.op in ("register", "buffer") for node in walk(roots))
+        ):
             loop = functools.partial(_loop_of, found, roots, len(part.factor))
             saving = self.conditional.saving_in(part, roots)
             self.upgrades.append(Upgrade(found.slot, roots, saving, loop, found.start))
         return found
 
     def node_sums(
-        self, width: int, by_part: Sequence[Mapping[int, Expr]], by_node: Mapping[int, Expr] | None = None
+        self,
+        width: int,
+        by_part: Sequence[Mapping[int, Expr]],
+        by_node: Mapping[int, Expr] | None = None,
+        offsets: Mapping[Part, np.ndarray] | None = None,
     ) -> NodeSums:
-        """Sums in `width` columns: over each part's rows, and of expressions over the prior's rows."""
+        """Sums in `width` columns: over each part's rows, and of expressions over the prior's rows.
+
+        The rows of a part in `offsets` each add so many columns further on.
+        """
         conditional, count = self.conditional, len(self.conditional)
         own = Part(conditional.prior, np.arange(count), conditional.rows.astype(np.int32), [], [])
         constant, part_rows, registers = np.zeros((count, width)), [], []
         for part, outputs in zip([*conditional.parts, own], [*by_part, by_node or {}], strict=True):
+            further = (offsets or {}).get(part)
             for column, output in outputs.items():
-                if output.op == "const":
+                if output.op == "const" and further is None:
                     constant[:, column] += part.sum_of_constant(output, count)
+                elif output.op == "const" and further is not None:
+                    numbers = np.broadcast_to(output.data, len(part.factor))[part.row]
+                    np.add.at(constant, (part.node, column + further[part.row]), numbers)
             if changing := {column: x for column, x in outputs.items() if x.op != "const"}:
-                part_rows.append(self._rows_on_this_rank(part, changing))
+                part_rows.append(self._rows_on_this_rank(part, changing, further))
                 registers += [node.data for node in walk(changing.values()) if node.op == "register"]
         return NodeSums(
             parts=part_rows,

@@ -13,16 +13,21 @@ from bugs_math.jit import kernel
 from bugs_math.streams import as_key
 from bugs_math.structs import Indices, Struct, call, shifted
 
+from bugs_samplers.conditionals.parts import Part
 from bugs_samplers.lockstep.node_sums import NodeSums, sum_by_node
 from bugs_samplers.lockstep.nodes import Nodes, stream_of
 from bugs_samplers.lockstep.site import Site, Updater
 
 
 class Summands(NamedTuple):
-    """By the column of a sum: what each row of each part adds to it, and what is added once for the node."""
+    """By the column of a sum: what each row of each part adds to it, and what is added once for the node.
+
+    The rows of a part in `offsets` each add so many columns further on.
+    """
 
     by_part: Sequence[Mapping[int, Expr]]
     by_node: Mapping[int, Expr]
+    offsets: Mapping[Part, np.ndarray] | None = None
 
 
 class ExactDraw(Struct):
@@ -64,7 +69,9 @@ def _updater(
     """`define` gets the places in the table of each node's key and sums, and those of its result."""
     inputs = 1 + sums
     by_part = [_after_key(outputs) for outputs in summands.by_part]
-    table = site.node_sums(inputs + site.conditional.width, by_part, _after_key(summands.by_node))
+    table = site.node_sums(
+        inputs + site.conditional.width, by_part, _after_key(summands.by_node), summands.offsets
+    )
     places = np.arange(site.most * table.width, dtype=np.int32).reshape(site.most, -1)
     draw = compile_definition(table.sums, define(places[:, :inputs].copy(), places[:, inputs:].copy()))
     state = ExactDraw(

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bugs_graph.frontend.scope.scope import Scope
-from bugs_graph.passes.inline import fold_fixed, inline
-from bugs_graph.representation.expr import ZERO, Expr, addresses_read, apply, const, reads, take, walk
-from bugs_graph.representation.relations import Factor
-from bugs_graph.representation.store import DERIVED, FIXED
+from bugs_graph.passes.inline import fold_fixed, with_definitions_inlined
+from bugs_graph.representation.expr import Expr, addresses_read, apply, const, reads, take, walk
+from bugs_graph.representation.store import FIXED
 
 # An identity among these that holds at a random point holds everywhere.
 ANALYTIC = frozenset("add sub neg mul div reciprocal square sqrt pow exp log log1p log1m ilogit".split())  # noqa: SIM905
@@ -17,15 +16,7 @@ ANALYTIC = frozenset("add sub neg mul div reciprocal square sqrt pow exp log log
 
 def written_out(scope: Scope, expr: Expr, rows: int) -> Iterator[tuple[np.ndarray, Expr]]:
     """Sets of rows, each with the expression that it has once definitions are inlined."""
-    store = scope.store
-    if not any((store.state[addresses_read(leaf)] == DERIVED).any() for leaf in reads([expr])):
-        yield np.arange(rows), fold_fixed(store, [expr])[0]
-        return
-    numbered = Factor(
-        np.zeros((rows, 1), np.int32), scope.span, "", False, expr, ZERO, const(np.arange(rows))
-    )
-    for part in inline(store, scope.definitions, [numbered])[1]:
-        yield np.atleast_1d(part.lower.data).astype(np.int64), part.density
+    return with_definitions_inlined(scope.store, scope.definitions, expr, rows, scope.span)
 
 
 def from_data(scope: Scope, expr: Expr, rows: int) -> np.ndarray:

@@ -40,6 +40,6 @@ def truncated_draw(
         from_above = None if prior.upper.number == highest else upper
         return draw(key, first, second, from_below, from_above)
 
-    by_part, by_node = summands_with_shapes(site.conditional, columns, [ONE] * shapes)
+    by_part, by_node, _ = summands_with_shapes(site.conditional, columns, [ONE] * shapes)
     with_bounds = Summands(by_part, {**by_node, _LOWER: prior.lower, _UPPER: prior.upper})
     return formula_draw(site, _SUMS, with_bounds, within_bounds)
