@@ -21,6 +21,7 @@ from bugs_graph.frontend.scope.scope import Scope
 from bugs_graph.frontend.values.array_functions import in_order, joined, matrix_product, reduced
 from bugs_graph.frontend.values.formulas import formula_on
 from bugs_graph.frontend.values.frames import MAX_ELEMENTS, Ragged, check_size
+from bugs_graph.frontend.values.interpolation import interpolated
 from bugs_graph.frontend.values.value import (
     ShapeError,
     Value,
@@ -77,12 +78,13 @@ def _repeated(scope: Scope, value: Value, times: Value) -> Value:
 
 
 def _interpolated(scope: Scope, *values: Value) -> Value:
-    x, grid, _ = values
+    x, grid, heights = values
     if scope.dialect is None and grid.size:
         text = "below its grid, interp.lin extrapolates as in BUGS; --dialect jags holds the end value"
         excess = elementwise("sub", [select(x, 0), select(grid, 0)]).expr
         scope.doubts.append(Doubt(excess, lambda found: found.low < 0, text, scope.span))
-    return scope.call(f"interp_lin_{scope.dialect or 'bugs'}", values)
+    searched = interpolated(scope, x, grid, heights, extrapolates=scope.dialect != "jags")
+    return searched or scope.call(f"interp_lin_{scope.dialect or 'bugs'}", values)
 
 
 def _operation(name: str) -> Callable[..., Value]:

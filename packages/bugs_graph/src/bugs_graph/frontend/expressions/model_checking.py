@@ -10,10 +10,10 @@ from bugs_lang.syntax import Call
 from bugs_graph.frontend.scope.scope import Scope
 from bugs_graph.frontend.values.stochastic_nodes import StochasticNodes, key_for
 from bugs_graph.frontend.values.value import Value, elementwise
-from bugs_graph.representation.expr import Expr, apply, reads, ref, substitute, take
+from bugs_graph.representation.expr import Expr, addresses_read, apply, reads, ref, substitute, take
 from bugs_graph.representation.relations import Definition
 from bugs_graph.representation.rows import distinct
-from bugs_graph.representation.store import DERIVED, RANDOM
+from bugs_graph.representation.store import DERIVED, FIXED, RANDOM
 
 CHECKING = {
     **dict.fromkeys(("replicate.post", "replicate.prior", "replicate.postM"), 1),
@@ -97,9 +97,10 @@ class _Twins:
     def expression(self, expr: Expr) -> Expr:
         changes = {}
         for leaf in reads([expr]):
-            if leaf.op == "pick":
+            if leaf.op == "ref":
+                changes[leaf] = ref(self.addresses(leaf.data))
+            elif (self.scope.store.state[addresses_read(leaf)] != FIXED).any():
                 raise BugsError("a prior replicate cannot pass through a random index", self.scope.span)
-            changes[leaf] = ref(self.addresses(leaf.data))
         return substitute([expr], changes)[0]
 
     def addresses(self, addresses: np.ndarray) -> np.ndarray:
