@@ -218,7 +218,8 @@ def coupled_recursions(x, b, d, e, y):
         coupled_recursions,
     ],
 )
-def test_sums_and_chains_are_not_multiplied_out(shape, marked):
+def test_sums_and_chains_are_not_multiplied_out(shape, marked, monkeypatch):
+    monkeypatch.setattr("bugs_schedule.kernels.COMPILE_ABOVE", -1)  # tracing slows interpreted walks greatly
     n = 20_000
     nodes = np.arange(5 * n)
     links, steps = shape(*nodes.reshape(5, n))

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-# Below this many nodes and edges, interpreting a walk is quicker than loading its compiled form.
-COMPILE_ABOVE = 20_000
+# Below this many nodes and edges, interpreting a walk is quicker than loading Numba.
+COMPILE_ABOVE = 200_000
 # A span is packed as low * SPAN_BASE + high, so that spans sort as plain integers.
 SPAN_BASE = 1 << 32
 # A weight counts paths, which can double at each step. Below this, a sum of them cannot overflow.
@@ -19,7 +19,10 @@ _HEAVIEST = 1e290
 
 
 def run(kernel: Callable[..., Any], work: int, *arguments: np.ndarray | int) -> Any:
-    return (_compiled(kernel) if work > COMPILE_ABOVE else kernel)(*arguments)
+    if work > COMPILE_ABOVE:
+        return _compiled(kernel)(*arguments)
+    # Python indexes a memoryview several times as fast as an array.
+    return kernel(*(given.data if isinstance(given, np.ndarray) else given for given in arguments))
 
 
 @functools.cache
@@ -121,7 +124,7 @@ def merge_spans(
                 in_order = in_order and (end == used or pool[end - 1] <= pool[end])
                 end += 1
         if not in_order:
-            pool[used:end].sort()
+            np.asarray(pool[used:end]).sort()
 
         first[vertex] = used
         reached = -1  # the high end of the last span that was kept
