@@ -45,8 +45,6 @@ def set_up(environment: Path, extra: str) -> Path:
         (environment / ".gitignore").write_text("*\n")
     quietly = ["--quiet", "--disable-pip-version-check"]
     call(python, "-m", "pip", "install", *quietly, "--editable", f".{extra}", folder=ROOT)
-    # pip compiles only what it copies, and where Python may not keep bytecode every start would be slow.
-    subprocess.call([python, "-m", "compileall", "-qq", *ROOT.glob("packages/*/src")])
     stamp.write_text(wanted)
     return python
 

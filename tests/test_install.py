@@ -69,7 +69,8 @@ def git_url(folder):
     if not shutil.which("git"):
         pytest.skip("git is not installed")
     repository = folder / "repository"
-    shutil.copytree(ROOT / "packages", repository / "packages", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("packages", "tools"):
+        shutil.copytree(ROOT / name, repository / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, repository)
     git = [
