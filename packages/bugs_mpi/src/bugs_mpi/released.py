@@ -16,7 +16,7 @@ def install_alias() -> None:
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("Options", "make_chain"):  # only on use, as they load Numba
+    if name in ("Options", "make_chain"):  # only on use, as they load the engine
         from bugs_samplers import scheduling
 
         return getattr(scheduling, name)

@@ -5,7 +5,7 @@ import math
 from bugs_graph import Model
 from bugs_samplers.scheduling import Options, lay_out, plan_for, step_times
 
-_WORKER_START_NS = 1.5e9  # a new process loads Numba and the kernels
+_WORKER_START_NS = 0.6e9  # a new process loads its libraries and the kernels
 _WORTHWHILE = 0.9  # more cores must save a tenth of the predicted time
 _TEAM_SIZES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)  # not every size: each costs a schedule to predict
 

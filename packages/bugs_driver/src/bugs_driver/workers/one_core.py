@@ -6,7 +6,7 @@ from bugs_driver.workers.pool import Message, Pool, Report
 
 class OneCorePool:
     def __init__(self) -> None:
-        from bugs_driver.workers.worker import Worker  # loads Numba
+        from bugs_driver.workers.worker import Worker  # loads the engine
 
         self.teams = [1]
         self._worker: Worker | None = Worker()
