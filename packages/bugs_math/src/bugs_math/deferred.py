@@ -62,23 +62,25 @@ class Pointer:
     def __repr__(self) -> str:
         return self.name
 
-    def _turned(self) -> Any:
-        from numba.core import types
-
-        real = types.CPointer(getattr(types, self.name.removesuffix("*")))
-        vars(self).update(vars(real), _interned=real)  # Numba forgets a type that nothing refers to
-        vars(object)["__class__"].__set__(self, types.CPointer)
-        return self
-
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         """What `isinstance` reads, and Numba's comparison of types."""
-        return type(self._turned() if "numba" in sys.modules else self)
+        return type(_turned(self) if "numba" in sys.modules else self)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self._turned()(*arguments)
+        return _turned(self)(*arguments)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        return getattr(self._turned(), name)
+        return getattr(_turned(self), name)
+
+
+def _turned(pointer: Pointer) -> Any:
+    """Not a method, as another thread may have turned it already."""
+    from numba.core import types
+
+    real = types.CPointer(getattr(types, pointer.name.removesuffix("*")))
+    vars(pointer).update(vars(real), _interned=real)  # Numba forgets a type that nothing refers to
+    vars(object)["__class__"].__set__(pointer, types.CPointer)
+    return pointer
