@@ -126,3 +126,20 @@ def test_the_gradient_through_one_factor_is_that_of_the_normal_density(compiled)
     a = precision @ (U - 0.2)
     in_matrix = (np.outer(a, a) - precision) / 2
     assert evaluator.sums[1:4] == pytest.approx([(in_matrix * Q).sum(), (in_matrix * D).sum(), a.sum()])
+
+
+@pytest.mark.parametrize(
+    ("size", "vectors", "factorised"), [(9, 4, True), (8, 1, False), (9, 5, False), (N, 5, False)]
+)
+def test_only_a_few_long_observed_vectors_do_without_the_inverse(compiled, size, vectors, factorised):
+    text = f"{PRIORS} P <- inverse(s * Q + r * D);  for (k in 1:{vectors}) {{ u[k, ] ~ dmnorm(m * one, P) }}"
+    u, q, d = np.random.default_rng(1).normal(size=(vectors, size)), Q[:size, :size], D[:size, :size]
+    model = compiled(text, {"Q": q, "D": d, "one": np.ones(size), "u": u}, ["m"], "jags")
+    before, after = (
+        stats.multivariate_normal.logpdf(u, np.full(size, x["m"]), x["s"] * q + x["r"] * d).sum()
+        for x in STATES
+    )
+    assert model.log_density(STATES[1]) - model.log_density(STATES[0]) == pytest.approx(after - before)
+    assert operations(model) == (
+        ["cholesky_factor", "whitened_square"] if factorised else ["inverse", "logdet"]
+    )

@@ -129,3 +129,16 @@ def test_a_total_that_many_rows_share_is_computed_once(compiled, categories):
     assert change == pytest.approx(np.log(categories * shares[np.arange(4), y - 1]).sum())
     assert list(model.monitored({"a": a, "b": b}).values()) == pytest.approx(shares.ravel())
     assert work(model.model) < 30 * shares.size
+
+
+@pytest.mark.parametrize(
+    ("function", "literal"), [("sum", np.sum), ("prod", np.prod), ("max", np.max), ("min", np.min)]
+)
+@pytest.mark.parametrize("size", [128, 129, 144])
+def test_a_long_reduction_is_taken_in_groups(compiled, function, literal, size):
+    text = f"""for (i in 1:2) {{ s[i] <- {function}(x[i, ] - 3 * (i - 1))
+        for (k in 1:K) {{ x[i, k] ~ dflat() }} }}"""
+    model, x = compiled(text, {"K": size}, ["s"]), np.random.default_rng(3).uniform(0.5, 1.5, (2, size))
+    assert list(model.monitored({"x": x}).values()) == pytest.approx(literal(x - [[0], [3]], axis=1))
+    widths = [d.inputs.shape[1] for d in model.model.definitions if d.operation]
+    assert len(widths) == 2 * (size > 128) and max(widths, default=0) <= 12

@@ -11,6 +11,8 @@ from bugs_graph.representation.expr import ref
 from bugs_graph.representation.relations import Definition
 from bugs_graph.representation.store import DERIVED, Store
 
+FEW_VECTORS = 4  # for each covariance; more of them repay its inverse
+
 
 class Inverses:
     """Finds the calls of `inverse` whose results some matrices are, or are copies of."""
@@ -29,13 +31,17 @@ class Inverses:
         rows = order[np.minimum(np.searchsorted(table[order, 0], matrices[:, 0]), len(order) - 1)]
         return rows if np.array_equal(table[rows], matrices) else None
 
-    def behind_form(self, form: Definition) -> tuple[Definition, np.ndarray] | None:
-        """The call, and its rows, that give the matrices of a quadratic form."""
-        assert form.inputs is not None
-        for call in self.calls if form.operation == "quadratic_form" else ():
-            if (rows := self.rows_among(form.inputs[:, form.shapes[0][0] :], call.targets)) is not None:
+    def behind(self, matrices: np.ndarray) -> tuple[Definition, np.ndarray] | None:
+        """The call, and its rows, that give the matrices."""
+        for call in self.calls:
+            if (rows := self.rows_among(matrices, call.targets)) is not None:
                 return call, rows
         return None
+
+    def behind_form(self, form: Definition) -> tuple[Definition, np.ndarray] | None:
+        if form.inputs is None or form.operation != "quadratic_form":
+            return None
+        return self.behind(form.inputs[:, form.shapes[0][0] :])
 
 
 def factorise_covariances(draft: Draft) -> Draft:
@@ -47,7 +53,7 @@ def factorise_covariances(draft: Draft) -> Draft:
     factors: dict[Definition, Definition] = {}
     changes: dict[Definition, Definition] = {}
     for form in needed:
-        if form.operation and (found := inverses.behind_form(form)):
+        if found := inverses.behind_form(form):
             call, rows = found
             factor = factors[call] = factors.get(call) or _factor_of(store, call)
             changes[form] = _whitened(form, factor.targets[rows, :-1])

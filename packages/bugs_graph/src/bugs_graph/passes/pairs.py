@@ -10,7 +10,7 @@ import numpy as np
 
 from bugs_graph.analysis.links import Links, group_of, grouped
 from bugs_graph.analysis.needs import Needs
-from bugs_graph.passes.covariances import Inverses
+from bugs_graph.passes.covariances import FEW_VECTORS, Inverses
 from bugs_graph.passes.inline import inline
 from bugs_graph.passes.merge import merged
 from bugs_graph.representation.algebra import multiplicands, summands
@@ -22,7 +22,6 @@ from bugs_graph.representation.store import RANDOM
 
 # The array operation in each distribution's density that is a sum over pairs. A Wishart's is its trace.
 _SUM_OVER_PAIRS = {"dmnorm": "quadratic_form", "dmnorm.vcov": "quadratic_form", "dwish": "sum"}
-_FEW_VECTORS = 4  # for each covariance
 _MOST_PAIRS = 20_000_000  # of one statement; each takes about 100 bytes while it is compiled
 
 
@@ -60,7 +59,7 @@ def _in_pairs(draft: Draft, needs: Needs, inverses: Inverses, factor: Factor) ->
 def _suits_a_factorisation(factor: Factor, form: Definition, inverses: Inverses) -> bool:
     """Pairs need the inverse of a covariance, which pays only for unknown vectors, or for many."""
     found = None if factor.latent else inverses.behind_form(form)
-    return found is not None and len(factor) <= _FEW_VECTORS * len(distinct(found[1]))
+    return found is not None and len(factor) <= FEW_VECTORS * len(distinct(found[1]))
 
 
 def _sums_in(needs: Needs, factor: Factor) -> Iterator[tuple[Expr, Definition]]:

@@ -1,5 +1,6 @@
 """Functions of whole arrays. Small ones are written out, so that their algebra stays visible."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from bugs_graph.frontend.values.value import (
     reshaped,
     select,
 )
+from bugs_graph.passes.covariances import FEW_VECTORS, Inverses
 from bugs_graph.representation.expr import ONE, ZERO, Expr, apply, combine, const, pick, ref, row_leaves
 from bugs_graph.representation.shapes import describe_shape, squeezed
 from bugs_graph.representation.store import FIXED
@@ -26,6 +28,7 @@ UNROLL_BY_ROW = 128  # in one that differs by row, where all rows share the long
 UNROLL_IN_DENSITY = 600  # in a density, whose form and gradient the samplers need
 
 _MOST_IN_NETWORK = 8  # a network's comparisons grow as the square of the length
+_MOST_INVERTED = 8  # elements of an observed vector whose covariance may as well be inverted
 _SUM_ROUNDING = 1e-12  # totals that differ by less are the same total
 
 
@@ -43,7 +46,9 @@ REDUCTIONS = {
 }
 
 
-def reduced(builder: Builder, name: str, value: Value, limit: int = UNROLL_ONCE) -> Value:
+def reduced(
+    builder: Builder, name: str, value: Value, limit: int = UNROLL_ONCE, in_groups: bool = True
+) -> Value:
     """One of the `REDUCTIONS` over all elements. Up to `limit` of them are written out."""
     reduction = REDUCTIONS[name]
     if not value.size:
@@ -55,7 +60,20 @@ def reduced(builder: Builder, name: str, value: Value, limit: int = UNROLL_ONCE)
         return total
     if value.size <= limit or (value.size <= UNROLL_BY_ROW and value.rows > 1):
         return Value(combine(reduction.pairwise, elements(value)))
+    if in_groups and value.size > UNROLL_BY_ROW:
+        value = _in_groups(builder, name, value)
     return builder.call(name, [value])
+
+
+def _in_groups(builder: Builder, name: str, value: Value) -> Value:
+    """The results of about √n groups of elements. A change in one then takes 2√n operations, and not n."""
+    width, nothing = math.isqrt(value.size), builder.hidden(())
+    builder.store.fix(nothing, REDUCTIONS[name].of_nothing)
+    table = builder.addresses(value).reshape(value.rows, -1)
+    table = np.pad(table, ((0, 0), (0, -value.size % width)), constant_values=nothing)
+    results = builder.call(name, [Value(ref(table.reshape(-1, width)), (width,))])
+    by_row = np.broadcast_to(results.array, table.size // width).reshape(value.rows, -1)
+    return Value(ref(by_row), by_row.shape[1:])
 
 
 def _simplex_total(builder: Builder, vector: Value) -> Value | None:
@@ -181,10 +199,21 @@ def matrix_product(builder: Builder, left: Value, right: Value) -> Value:
 def quadratic_form(builder: Builder, vector: Value, matrix: Value) -> Value:
     """The matrix is symmetric, or the density that uses this rejects it."""
     size = vector.size
-    if size * size > UNROLL_IN_DENSITY or (vector.fixed and matrix.fixed):
+    is_long = size * size > UNROLL_IN_DENSITY
+    if is_long or (vector.fixed and matrix.fixed) or _suits_a_factorisation(builder, vector, matrix):
         return builder.call("quadratic_form", [vector, matrix])
     x, terms = elements(vector), []
     for i in range(size):
         for j in range(i + 1):
             terms.append(select(matrix, i * size + j).expr * (x[i] * x[j]) * (ONE if i == j else 2.0))
     return Value(combine("add", terms, ZERO))
+
+
+def _suits_a_factorisation(builder: Builder, residuals: Value, matrix: Value) -> bool:
+    """Whether these are of a few observed vectors, and the matrix is the inverse of an unknown one."""
+    observed = residuals.fixed or (residuals.expr.op == "sub" and residuals.expr.args[0].op == "const")
+    if not observed or residuals.size <= _MOST_INVERTED or residuals.rows > FEW_VECTORS * matrix.rows:
+        return False
+    if matrix.expr.op != "ref":
+        return False
+    return bool(Inverses(builder.store, builder.definitions).behind(matrix.array.reshape(matrix.rows, -1)))

@@ -60,7 +60,8 @@ def _operate(builder: Builder, name: str, values: Sequence[Value]) -> Value:
     if name in OPERATIONS:
         return elementwise(name, values)
     if name in REDUCTIONS:
-        return reduced(builder, name, values[0], UNROLL_IN_DENSITY)
+        # In one piece, as a pass may write it as rows.
+        return reduced(builder, name, values[0], UNROLL_IN_DENSITY, in_groups=False)
     match name:
         case "length":
             return Value(const(values[0].size))
