@@ -1,6 +1,7 @@
 """Which sampler updates what. A plan depends on the model alone, never on timings or on the core count."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -107,6 +108,11 @@ class Plan:
         """Roughly, the ns of a sweep before any tuning."""
         costs = np.array([choice.best_cost for choice in self.choices])
         return float((costs / self.periods()).sum() + sum(group.cost() for group in self.blocks))
+
+    @property
+    def least_sweep_cost(self) -> float:
+        """The same, unless the reserves would be quicker."""
+        return min(self.sweep_cost, sum(group.cost() for _, group in self.reserves) or math.inf)
 
     def choices_at(self, level: int) -> list[Choice]:
         return [choice for choice in self.choices if self.level_of(choice.conditional) == level]

@@ -119,7 +119,7 @@ def make_chain(
     With `tune_fully`, a short burn-in is made up for by sweeps that are not counted.
     """
     plan = plan_for(model, options)
-    affordable = _MOST_NS_OF_EXTRA_TUNING / max(plan.sweep_cost, 1.0)
+    affordable = _MOST_NS_OF_EXTRA_TUNING / max(plan.least_sweep_cost, 1.0)
     return chain_for(
         plan,
         start,

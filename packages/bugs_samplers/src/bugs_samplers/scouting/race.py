@@ -51,9 +51,8 @@ def race_size(plan: Plan, starts: int, burnin: int) -> tuple[int, int]:
     if burnin < _LEAST_BURNIN or not families or not plan.has_joint_density:
         return 0, 0
     costs = np.array([choice.full_cost for choice in plan.choices])
-    affordable_sweeps = (
-        np.clip(burnin * plan.sweep_cost * _SHARE_OF_BURNIN, _LEAST_NS, _MOST_NS) / costs.sum()
-    )
+    allowed = np.clip(burnin * plan.least_sweep_cost * _SHARE_OF_BURNIN, _LEAST_NS, _MOST_NS)
+    affordable_sweeps = allowed / costs.sum()
     while starts >= _FEWEST_SCOUTS:
         rounds = math.log2(starts)  # which all cost the same: half the scouts run twice as long
         strides = starts * rounds * 2 * _LOOKS
