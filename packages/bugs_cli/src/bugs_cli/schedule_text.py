@@ -43,7 +43,9 @@ def schedule_text(model: Model, cores: int, *, paper: bool, tsv: bool, options: 
     if drawn:
         lines.append(f"Drawn forward, when monitored: {_names(model, np.concatenate(drawn))}")
     for sampler, group in plan.reserves:
-        lines.append(f"Tried in burn-in, if it could pay: {sampler.name} for {_names(model, group.addresses)}")
+        lines.append(
+            f"Tried in burn-in, if it could pay: {sampler.name} for {_names(model, group.addresses)}"
+        )
     alone, shared = step_times(plan, lay_out(plan, 1)), step_times(plan, layout)
     slowest = int(shared.argmax())
     limit = f"block {slowest + 1}"

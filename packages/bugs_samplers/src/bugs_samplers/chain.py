@@ -96,7 +96,9 @@ class Chain:
         self._sweep = self._make_sweep(key=_key_of(seed, chain))
         self._family_periods = self._sweep.periods[len(self._blocks) :][: len(self._families)]
         self._reported: set[FamilyStep] = set()
-        self._expected_updates: list[float] | None = None  # of each step, once machine code has been chosen by them
+        self._expected_updates: list[float] | None = (
+            None  # of each step, once machine code has been chosen by them
+        )
         self._suspected: OtherMode | None = None
         self._begin(resume)
 
@@ -302,7 +304,9 @@ class Chain:
     def _upgrade(self, expected_updates: list[float]) -> None:
         self._expected_updates = expected_updates
         steps = zip((*self._blocks, *self._families), expected_updates, strict=False)
-        install(self._sweep.values, [upgrade for step, updates in steps for upgrade in step.upgrades(updates)])
+        install(
+            self._sweep.values, [upgrade for step, updates in steps for upgrade in step.upgrades(updates)]
+        )
 
     def _set_periods(self, periods: np.ndarray) -> None:
         """A family that is summed out is drawn only when a step or a monitor will read it."""

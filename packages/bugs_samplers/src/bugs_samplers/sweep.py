@@ -25,7 +25,9 @@ class Trace(Struct):
     @classmethod
     def of(cls, addresses: np.ndarray, room: int) -> "Trace":
         counts = {name: np.zeros(1, np.int64) for name in ("rows", "wanted")}
-        return cls(addresses=addresses, width=len(addresses), values=np.zeros((room, len(addresses))), **counts)
+        return cls(
+            addresses=addresses, width=len(addresses), values=np.zeros((room, len(addresses))), **counts
+        )
 
 
 class Sweep(Struct):

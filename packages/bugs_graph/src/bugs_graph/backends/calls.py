@@ -39,7 +39,9 @@ def make_calls(runners: Sequence[Runner], which: np.ndarray, first: np.ndarray, 
     first_segment = np.searchsorted(keys, offset + first, side="right") - 1
     counts = np.where(end > first, np.searchsorted(keys, offset + end) - first_segment, 0)
     segment, run = spans(first_segment, counts), np.repeat(np.arange(len(which)), counts)
-    function, state, stride = np.array([(*r[:2], r.stride) for r in runners], np.int64).reshape(-1, 3)[which[run]].T
+    function, state, stride = (
+        np.array([(*r[:2], r.stride) for r in runners], np.int64).reshape(-1, 3)[which[run]].T
+    )
     state = state + stride * (segment - np.searchsorted(keys, offset)[run])
     begins = np.maximum(keys[segment] - offset[run], first[run])
     ends = np.minimum(np.append(keys, len(runners) * limit)[segment + 1] - offset[run], end[run])

@@ -19,7 +19,7 @@ from bugs_graph.constraints.linear import Entries, Forms, joined, linear_forms
 from bugs_graph.model import Model, discrete_members
 from bugs_graph.representation.expr import combine, const, ref
 from bugs_graph.representation.relations import OBSERVED_SUMS, Factor
-from bugs_graph.representation.rows import equal_rows, partition, starts
+from bugs_graph.representation.rows import equal_rows, joined_parts, partition, starts
 
 MOST_UNKNOWNS = 3000  # in a system that is more than one plain sum
 _VECTORS = ("dmulti", "ddirich", "dmnorm", "dmnorm.vcov", "dmt")  # whose constraints are all known
@@ -128,13 +128,7 @@ def _equations(model: Model) -> list[_Equations]:
 
 def _components(row: np.ndarray, node: np.ndarray, count: int) -> np.ndarray:
     """For each of the `count` nodes, the least that a chain of shared rows joins it to."""
-    label, first = np.arange(count), node[np.searchsorted(row, row)]
-    while (label[node] != label[first]).any():
-        ends = label[node], label[first]
-        np.minimum.at(label, np.maximum(*ends), np.minimum(*ends))
-        while (label[label] != label).any():
-            label = label[label]
-    return label
+    return joined_parts(node, node[np.searchsorted(row, row)], count)
 
 
 def find_systems(model: Model) -> list[Systems]:

@@ -52,6 +52,16 @@ def distinct(numbers: np.ndarray) -> np.ndarray:
     return ordered[np.append(True, ordered[1:] != ordered[:-1])] if ordered.size else ordered
 
 
+def joined_parts(a: np.ndarray, b: np.ndarray, count: int) -> np.ndarray:
+    """For each of `count` things, the least one that a chain of links from `a[k]` to `b[k]` joins it to."""
+    root = np.arange(count)
+    while ((one := root[a]) != (other := root[b])).any():
+        np.minimum.at(root, np.maximum(one, other), np.minimum(one, other))
+        while (root != root[root]).any():
+            root = root[root]
+    return root
+
+
 def ordered_components(needs: Sequence[Sequence[int]]) -> list[list[int]]:
     """The strongly connected components of a small graph, each after those that it needs (Tarjan 1972)."""
     found: list[list[int]] = []

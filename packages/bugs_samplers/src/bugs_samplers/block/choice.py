@@ -7,6 +7,7 @@ import numpy as np
 from bugs_graph.representation.expr import Expr, addresses_read, depending_on, reads, walk
 from bugs_graph.representation.relations import Factor
 
+from bugs_samplers.block.constraints import deal_sums
 from bugs_samplers.block.ordering import eliminate
 from bugs_samplers.block.record import Block, Terms
 from bugs_samplers.block.smoothness import rough_nodes, with_choices_open
@@ -18,7 +19,8 @@ from bugs_samplers.joint.candidates import Candidates
 from bugs_samplers.joint.coordinates import moves_freely
 from bugs_samplers.joint.summing import summed_factor, without
 
-_MOST_SUMS = 64
+_MOST_ROUNDS = 32  # of sums, each of which costs a solve
+_MOST_ROUNDS_IF_INCOMPLETE = 4  # more come from maps stacked in time, which an incomplete factor suits badly
 _MOST_BLOCKS, _MOST_HYPERPARAMETERS = 3, 32
 _FEW = 50  # nodes in a family of fixed effects
 _MOST_PRODUCTS = 40_000_000  # rows times pairs of unknowns, in a factor whose square is expanded
@@ -145,9 +147,9 @@ class _Chooser:
         limits = np.hstack([conditional.fixed_limits for conditional in members])
         limits[:, ~curved[addresses]] = [[-np.inf], [np.inf]]  # an exact draw is simply refused beyond them
         sums = sum_numbers(members)
-        if elimination is None or sums.max() >= _MOST_SUMS:
+        if elimination is None or len((rounds := deal_sums(sums, elimination)).used) > _MOST_ROUNDS:
             return None
-        return Block(members, hyperparameters, addresses, limits, terms, elimination, sums, summed)
+        return Block(members, hyperparameters, addresses, limits, terms, elimination, sums, rounds, summed)
 
     def _hyperparameters(
         self, members: list[Conditional], mask: np.ndarray, others: Sequence[Conditional]
@@ -185,6 +187,20 @@ def _relevant_rows(terms: Sequence[Expr], leaves: Sequence[Expr]) -> dict[Expr, 
     return {leaf: np.array(True) if rows[leaf].all() else rows[leaf] for leaf in leaves if leaf in rows}
 
 
+def _fields_apart(chooser: _Chooser, waiting: list[Conditional], everyone: list[Conditional]) -> list[Block]:
+    """A block for each statement's fields in a loop, if a block of everything could not hold them well.
+
+    Given the other effects, which would join them all, such fields are independent of each other.
+    """
+    looped = [c for c in waiting if sum_numbers([c]).max() >= _MOST_ROUNDS_IF_INCOMPLETE - 1]
+    if not looped or len(waiting) == 1:
+        return []
+    whole = chooser.block(chooser.grow(waiting), everyone, ())
+    if whole and (whole.elimination.domains is None or len(whole.rounds.used) <= _MOST_ROUNDS_IF_INCOMPLETE):
+        return []
+    return [block for field in looped if (block := chooser.block([field], everyone, ()))]
+
+
 def choose_blocks(candidates: Candidates) -> list[Block]:
     """Large families come first, so that random effects are in the block and their scales are not.
 
@@ -201,7 +217,8 @@ def choose_blocks(candidates: Candidates) -> list[Block]:
     chooser = _Chooser(continuous)
     waiting = [c for c in joining if c.direct and moves_freely(c) and not chooser.rough[c.members].any()]
     waiting.sort(key=lambda c: (-c.prior.members.size, c not in conjugate, math.isfinite(c.interval.low)))
-    blocks: list[Block] = []
+    blocks = _fields_apart(chooser, waiting, everyone)
+    waiting = [c for c in waiting if not any(block.holds(c) for block in blocks)]
     shared: list[Conditional] = []
     for _ in range(_MOST_BLOCKS):
         members, block = chooser.grow(waiting + shared), None

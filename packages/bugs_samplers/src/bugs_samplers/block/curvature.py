@@ -85,13 +85,14 @@ class Curvature:
         product = np.bincount(column, curvature * x[matrix.row], size)
         product += np.bincount(matrix.row, off_diagonal * x[column], size + 1)[:size]
         curvature[matrix.start[1:] - 1] = gradient + product
-        if state.constraints.count:  # beside a flat intercept, the precision would be singular
-            group = state.constraints.group[: state.counted]
+        if state.constraints.rounds:  # beside a flat intercept, the precision would be singular
+            sums = self._layout.block.sums
+            group = sums[self._layout.variables[: state.counted]]
             field = np.flatnonzero(group >= 0)
             squares = np.bincount(
                 group[field],
                 state.scales.values[state.scales.addresses[field]] ** 2 + 1e-8,
-                state.constraints.count,
+                sums.max() + 1,
             )
             curvature[matrix.start[field]] += _PIN / summed(matrix.team, squares)[group[field]]
         state.assembly.approximation[: len(curvature)] = curvature

@@ -10,6 +10,7 @@ from bugs_graph.representation.algebra import total
 from bugs_graph.representation.expr import Expr
 from bugs_graph.representation.relations import Factor
 
+from bugs_samplers.block.constraints import Rounds
 from bugs_samplers.block.tree import COMMON, Elimination
 from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.conditionals.costs import loop_cost
@@ -38,6 +39,7 @@ class Block(BaseGroup):
     """Variable k is at `addresses[k]`. `limits[:, k]` are the bounds that a change of scale removes.
 
     The variables that share a number in `sums` add up to zero. The others have -1.
+    Those sums are dealt into `rounds`.
     Only a lone block has `summed` families.
     """
 
@@ -48,6 +50,7 @@ class Block(BaseGroup):
     terms: list[Terms]
     elimination: Elimination
     sums: np.ndarray
+    rounds: Rounds
     summed: list[Conditional]
 
     @functools.cached_property
@@ -72,7 +75,14 @@ class Block(BaseGroup):
 
     @property
     def factor_cost(self) -> float:
-        return 200 + self.elimination.work + 2.0 * self.elimination.entries + 10.0 * len(self.addresses)
+        orienting = len(self.rounds.used) * (self.elimination.entries + 4.0 * len(self.addresses))
+        return (
+            200
+            + orienting
+            + self.elimination.work
+            + 2.0 * self.elimination.entries
+            + 10.0 * len(self.addresses)
+        )
 
     @functools.cached_property
     def watched(self) -> list[Conditional]:

@@ -13,7 +13,17 @@ from bugs_samplers.block.hamiltonian import MOST_STEPS
 from bugs_samplers.block.layout import Layout
 from bugs_samplers.block.record import USUAL_STEPS, Block
 from bugs_samplers.block.state import LONGEST_TRACE, make_state
-from bugs_samplers.block.structs import ACCEPTED, ADAPT_UNTIL, ANGLE, FREE, LOG_STEP, LOST, READY, TRIES, State
+from bugs_samplers.block.structs import (
+    ACCEPTED,
+    ADAPT_UNTIL,
+    ANGLE,
+    FREE,
+    LOG_STEP,
+    LOST,
+    READY,
+    TRIES,
+    State,
+)
 from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.joint import JointSite
 from bugs_samplers.joint.step import JointStep

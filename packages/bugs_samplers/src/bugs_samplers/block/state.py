@@ -5,7 +5,7 @@ from bugs_graph.backends.memory import padded
 from bugs_graph.backends.tape.interpreter import run_routine
 
 import bugs_samplers.block.kernels as kernels
-from bugs_samplers.block.constraints import Constraints, lift, orient, project
+from bugs_samplers.block.constraints import lift, make_constraints, orient, project
 from bugs_samplers.block.hamiltonian import QUARTER_TURN, hamiltonian
 from bugs_samplers.block.layout import Layout
 from bugs_samplers.block.record import Block
@@ -73,7 +73,7 @@ def make_state(layout: Layout, home: Home) -> State:
     prelude = home.prelude(links, np.any([conditional.needed for conditional in everyone], axis=0))
     counted = matrix.owned if matrix.team.rank else layout.size
     checked, nothing = any(terms.checks for terms in block.terms), make_scatters(values, [])
-    evaluated, sums = block.hyperparameters or not block.exact, int(block.sums.max()) + 1
+    evaluated, sums = block.hyperparameters or not block.exact, block.sums.max() >= 0
     tuning = np.zeros(LOST + 1)
     tuning[[LOG_STEP, ANGLE, READY]] = -1.0, QUARTER_TURN, block.exact
     return State(
@@ -83,15 +83,7 @@ def make_state(layout: Layout, home: Home) -> State:
             values, block.addresses[layout.variables], block.limits[:, layout.variables], counted
         ),
         hyper=_hyper(block, values),
-        constraints=Constraints(
-            matrix=matrix,
-            count=sums,
-            counted=counted,
-            group=block.sums[layout.variables].astype(np.int32),
-            normals=np.zeros(sums * layout.size + 1),
-            products=np.zeros(sums + 2),
-            found=np.zeros(2),
-        ),
+        constraints=make_constraints(block.rounds, matrix, layout.variables, counted),
         refinement=_refinement(layout),
         exact=CURVED if not block.exact else BOUNDED if checked else FREE,
         counted=counted,

@@ -122,7 +122,7 @@ class Conditional(Family):
 
     def saving_in(self, part: Part, roots: list[Expr]) -> float:
         """Roughly, the ns that machine code takes off a sum of the `roots` for each of the part's nodes."""
-        rows, nodes = len(part.row), np.count_nonzero(np.diff(part.node)) + 1
+        rows, nodes = len(part.row), int(np.count_nonzero(np.diff(part.node))) + 1
         if rows > _MOST_COPIED_ROWS and (np.diff(part.row) != 1).any():
             return 0.0
         return max(tape_cost(roots, rows, min(rows, self._turns)) - loop_cost(roots, rows, nodes), 0.0)

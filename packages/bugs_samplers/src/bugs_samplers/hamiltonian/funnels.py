@@ -1,4 +1,4 @@
-"""Straightening funnels: where some coordinates spread out as another grows, they are measured in that spread.
+"""Straightening funnels: coordinates that spread out as another grows are measured in that spread.
 
 A *link* multiplies its members' distances from their centres by exp(power * the distance of its scale). With
 a log standard deviation and its effects, a power of 1 is the non-centred form and 0 the centred. Each power
@@ -37,7 +37,8 @@ class Funnels(Struct):
 
 def find_funnels(members: Sequence[Conditional]) -> Funnels:
     """With all powers 0."""
-    size, links = sum(map(coordinate_count, members)), []
+    size = sum(map(coordinate_count, members))
+    links: list[tuple[int, np.ndarray]] = []
     room = _MOST_LINKS_FOR_A_MEMBER * size
     for scale, scaled in _candidates(members):
         if len(links) < _MOST_LINKS and len(scaled) <= room:

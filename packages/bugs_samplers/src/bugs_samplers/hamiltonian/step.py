@@ -74,9 +74,13 @@ def _new_path(density: Density, funnels: Funnels, metric: Metric) -> Path:
         most_doublings=np.array([MOST_DOUBLINGS]),
         window=Window(room=room, **counters("stride", "seen"), **rings),
         stream=np.zeros(1, np.uint64),
-        ends=[Point(**vectors("position", "momentum", "velocity", "gradient", "acceleration")) for _ in range(2)],
+        ends=[
+            Point(**vectors("position", "momentum", "velocity", "gradient", "acceleration")) for _ in range(2)
+        ],
         **vectors("chosen", "chosen_in_extension", "scratch"),
-        stretches=Stretches(length=metric.length, **vectors("first", "previous", rows=2 * MOST_DOUBLINGS + 2)),
+        stretches=Stretches(
+            length=metric.length, **vectors("first", "previous", rows=2 * MOST_DOUBLINGS + 2)
+        ),
         acceptance=np.zeros(1),
         counts=Counts(**counters("steps", "paths", "divergences")),
     )

@@ -24,7 +24,7 @@ _JITTER = 0.15  # of the step size, so that paths do not all have one length
 
 
 class Point(Struct):
-    """The velocity and the acceleration are the momentum and the gradient, times the metric's covariance."""
+    """Velocity and acceleration are the metric's covariance times the momentum and the gradient."""
 
     position: Floats
     momentum: Floats
@@ -200,7 +200,9 @@ def _begin(path: Path) -> float:
     copy_vector(length, forward.gradient, backward.gradient)
     copy_vector(length, forward.acceleration, backward.acceleration)
     path.acceptance[0] = 0.0
-    kinetic = _kick(length, forward.momentum, forward.velocity, forward.gradient, forward.acceleration, 0.0)[0]
+    kinetic = _kick(length, forward.momentum, forward.velocity, forward.gradient, forward.acceleration, 0.0)[
+        0
+    ]
     return log_density - kinetic
 
 
@@ -210,7 +212,10 @@ def _record(window: Window, density: Density) -> None:
     window.seen[0] += 1
     first = number % window.room * density.size
     for k in range(0 if between else density.size):
-        window.draws[first + k], window.gradients[first + k] = density.position[k], density.current_gradient[k]
+        window.draws[first + k], window.gradients[first + k] = (
+            density.position[k],
+            density.current_gradient[k],
+        )
 
 
 @kernel

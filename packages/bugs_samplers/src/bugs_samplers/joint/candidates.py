@@ -33,7 +33,9 @@ class Candidates:
     @functools.cached_property
     def continuous(self) -> list[Conditional]:
         """The families that can be members."""
-        return [f for f in (*self.own_samplers, *self.fields) if has_coordinates(f) and f not in self.reserved]
+        return [
+            f for f in (*self.own_samplers, *self.fields) if has_coordinates(f) and f not in self.reserved
+        ]
 
     @functools.cached_property
     def summable(self) -> list[Conditional]:

@@ -3,7 +3,7 @@
 | Node | Coordinates |
 |---|---|
 | A number, or a normal or t vector | Each element, or its log or logit if it has fixed bounds |
-| A field that adds up to zero | Its elements but the last, after a reflection that takes their sum to the last |
+| A field that adds up to zero | All elements but the last, which a reflection has turned into their sum |
 | A Dirichlet vector | The log of each element's ratio to the last |
 | A Wishart matrix L L' | For each row of L, its ratios to the diagonal, and then the diagonal's log |
 """
@@ -107,7 +107,9 @@ def make_coordinates(values: np.ndarray, members: Sequence[Conditional]) -> Coor
     addresses = np.concatenate([family.members.ravel() for family in members]).astype(np.int32)
     limits = np.hstack([np.zeros((2, 0)), *(family.fixed_limits for family in free)])
     size = limits.shape[1]
-    widths, counts, orders = np.hstack([np.zeros((3, 0), np.int64), *map(_shaped_nodes, members[len(free) :])])
+    widths, counts, orders = np.hstack(
+        [np.zeros((3, 0), np.int64), *map(_shaped_nodes, members[len(free) :])]
+    )
     return Coordinates(
         scales=make_scales(values, addresses[:size], limits, size),
         values=values,

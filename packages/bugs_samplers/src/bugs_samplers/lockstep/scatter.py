@@ -63,7 +63,9 @@ def upgrades_of(scatters: Scatters, sums: np.ndarray) -> list[Upgrade]:
 
     def loop_of(rows: int, outputs: list[Output]) -> Loop:
         places = (Cells(sums, table if np.ptp(table) else table[0]) for _, table in outputs)
-        return Loop(rows, [Write(x, place, adds=True) for (x, _), place in zip(outputs, places, strict=True)], rows)
+        return Loop(
+            rows, [Write(x, place, adds=True) for (x, _), place in zip(outputs, places, strict=True)], rows
+        )
 
     found = []
     for scatter in scatters.items:

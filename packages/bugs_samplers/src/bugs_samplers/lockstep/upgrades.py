@@ -42,7 +42,9 @@ class Upgrade(NamedTuple):
         return self.saving > 0 and self.saving * evaluations > compile_cost(self.roots)
 
     def install(self, runner: Runner) -> None:
-        calls = make_calls([runner], np.zeros(len(self.bounds) - 1, np.int64), self.bounds[:-1], self.bounds[1:])
+        calls = make_calls(
+            [runner], np.zeros(len(self.bounds) - 1, np.int64), self.bounds[:-1], self.bounds[1:]
+        )
         vars(self.slot)["kept"], self.slot.calls[0] = calls, calls.address
 
 

@@ -114,7 +114,9 @@ class Contest:
     def _open(self) -> None:
         """Blocks know by an eighth of burn-in whether their variances must move with them."""
         cost, burnin = self._plan.sweep_cost, self._clock.burnin
-        if self._plan.reserves and _DOUBT * self._hope(Lineup.RESERVES) < loss(_HOPED_FOR[Lineup.BLOCKS], cost):
+        if self._plan.reserves and _DOUBT * self._hope(Lineup.RESERVES) < loss(
+            _HOPED_FOR[Lineup.BLOCKS], cost
+        ):
             affordable = _SETTLING * self._lineups.cost(Lineup.RESERVES) / cost
             self._tried = []
             self._enter(Stage.OPENING, int(np.clip(affordable, 1, _SETTLING)))
@@ -202,7 +204,9 @@ class Contest:
         for number, (lineup, (trace, cost)) in enumerate(self._looks.items()):
             others = [look.trace for other, look in self._looks.items() if other != lineup]
             slowness = self._agreed(sweeps_per_draw(trace, self._watched, *others))
-            self._results[lineup] = Result(loss(slowness, cost) * _LEAST_GAIN ** (number > 0), lineup, slowness)
+            self._results[lineup] = Result(
+                loss(slowness, cost) * _LEAST_GAIN ** (number > 0), lineup, slowness
+            )
 
     @property
     def _best(self) -> Result:
@@ -214,7 +218,9 @@ class Contest:
         self._looks[self.lineup] = Look(self.trace.values[:length].copy(), cost)
         self._compare_looks()
         own_loss, _, slowness = self._results[self.lineup]
-        longest = np.clip(max(_FREE_NS / cost, (self._clock.burnin - self._now) / 2), _USUAL_LOOK, _LONGEST_LOOK)
+        longest = np.clip(
+            max(_FREE_NS / cost, (self._clock.burnin - self._now) / 2), _USUAL_LOOK, _LONGEST_LOOK
+        )
         sure = length >= max(_DRAWS_IN_A_SURE_LOOK * slowness, 2 * _FIRST_LOOK)
         if sure or 2 * length > longest or own_loss > _DOUBT * self._best.loss:
             self._move_on()
@@ -231,7 +237,11 @@ class Contest:
         if self.lineup not in (Lineup.RESERVES, Lineup.BOTH):
             self._reserves.dismiss()
         self._looks, interrupted = {}, self._tried != [Lineup.BLOCKS]
-        if interrupted and self.lineup == Lineup.BLOCKS and self._clock.burnin - self._now >= _TUNING_OF_BLOCKS:
+        if (
+            interrupted
+            and self.lineup == Lineup.BLOCKS
+            and self._clock.burnin - self._now >= _TUNING_OF_BLOCKS
+        ):
             self._lineups.resume_blocks(self._clock.burnin)
         self._enter(Stage.OVER, math.inf)
 

@@ -5,7 +5,7 @@ Helpers never stop, as each kind of step copes with tails, walls or funnels that
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -82,7 +82,7 @@ class Lineups:
         for block in self._blocks:
             block.resume_tuning(end)
 
-    def _listed(self, blocks: Sequence[float], choices: Sequence[float], reserves: float) -> np.ndarray:
+    def _listed(self, blocks: Sequence[float], choices: Iterable[float], reserves: float) -> np.ndarray:
         return np.array([*blocks, *choices, *[reserves] * len(self._plan.reserves)])
 
     def _costs(self) -> np.ndarray:

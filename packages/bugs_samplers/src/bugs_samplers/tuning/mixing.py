@@ -24,7 +24,9 @@ def watched_of(members: Sequence[Conditional]) -> Watched:
     smallest = sorted(members, key=lambda family: family.members.size)[:_MOST_FAMILIES]
     chosen, room = [], _ELEMENTS_IN_ALL
     for number, family in enumerate(smallest):
-        chosen.append(_evenly(family.members.ravel(), max(room // (len(smallest) - number), _LEAST_OF_A_FAMILY)))
+        chosen.append(
+            _evenly(family.members.ravel(), max(room // (len(smallest) - number), _LEAST_OF_A_FAMILY))
+        )
         room -= len(chosen[-1])
     numbers = np.repeat(np.arange(len(chosen)), np.array([*map(len, chosen)], np.int64))
     return Watched(np.concatenate([np.zeros(0, np.int32), *chosen]).astype(np.int32), numbers)

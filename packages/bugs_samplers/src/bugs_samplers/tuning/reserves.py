@@ -23,7 +23,9 @@ class Reserves:
     def call_up(self, tuned_at: int) -> None:
         """They adapt from now until this count of sweeps, whenever the other steps stop."""
         clock, self.tuned_at = self._home.clock, tuned_at
-        home = replace(self._home, clock=Clock(sweep=clock.sweep, key=clock.key, burnin=tuned_at), holder=None)
+        home = replace(
+            self._home, clock=Clock(sweep=clock.sweep, key=clock.key, burnin=tuned_at), holder=None
+        )
         self.steps = [
             sampler.build(JointSite(sampler.name, group, home, self._splits(group)))
             for sampler, group in self._plan.reserves

@@ -16,7 +16,7 @@ _NS_TO_BEGIN = 8.0  # a segment, beside working out what its rows share
 
 
 class Segments(NamedTuple):
-    """Each begins at one of the `starts`. Within them, each leaf in `steps` moves by 0 or by 1 for each row."""
+    """Each begins at one of the `starts`. Within them, each leaf in `steps` moves by 0 or by 1 a row."""
 
     starts: np.ndarray
     steps: dict[Expr, int]

@@ -10,7 +10,7 @@ from bugs_lang.syntax import Expression
 from bugs_graph.frontend.scope.scope import Scope
 from bugs_graph.frontend.values.frames import Ragged
 from bugs_graph.frontend.values.value import Value
-from bugs_graph.representation.rows import equal_rows
+from bugs_graph.representation.rows import equal_rows, joined_parts
 
 _MOST_NAMED = 5  # faults in a message: enough to show their pattern
 _TYPED_ROUNDING = 0.02  # weights such as 0.33, 0.33, 0.33 are meant to sum to 1
@@ -43,12 +43,7 @@ class Pairs(NamedTuple):
 
     def parts(self) -> np.ndarray:
         """For each area, the first area of its connected part. An island is a part of its own."""
-        root = np.arange(self.areas)
-        while ((a := root[self.first]) != (b := root[self.second])).any():
-            np.minimum.at(root, np.maximum(a, b), np.minimum(a, b))
-            while (root != root[root]).any():
-                root = root[root]
-        return root
+        return joined_parts(self.first, self.second, self.areas)
 
 
 def given(nodes: Sequence[Expression], values: Sequence[Value]) -> list[Given]:
