@@ -34,7 +34,7 @@ class Point(Struct):
 
 
 class Window(Struct):
-    """Every `stride[0]`-th draw of burn-in and its gradient, in a ring of `room`. `seen[0]` counts them all."""
+    """Every `stride[0]`-th draw of burn-in and its gradient, in a ring of `room`. `seen[0]` counts all."""
 
     room: int
     stride: Ints
