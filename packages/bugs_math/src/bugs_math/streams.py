@@ -105,13 +105,24 @@ _EDGES = _ziggurat_edges()
 _HEIGHTS = np.exp(-0.5 * _EDGES**2)
 
 
+@inlined
+def _in_ziggurat(word: int) -> tuple[int, float]:
+    layer = word & 255
+    return layer, (float64(word >> 12) + 0.5) * 2.0**-51 * _EDGES[layer]
+
+
+@inlined
+def normal_at_first_try(state: Any) -> float:
+    """What `normal` gives for a stream in this state, or NaN if it needs more than one word."""
+    layer, x = _in_ziggurat(int64(_scramble(state + uint64(_STEP))))
+    return x if abs(x) < _EDGES[layer + 1] else math.nan
+
+
 @helper
 def normal(streams: Streams, k: int) -> float:
     """A standard normal by the ziggurat (Marsaglia and Tsang 2000). Layer and position share no bits."""
     while True:
-        word = int64(next_word(streams, k))
-        layer = word & 255
-        x = (float64(word >> 12) + 0.5) * 2.0**-51 * _EDGES[layer]
+        layer, x = _in_ziggurat(int64(next_word(streams, k)))
         if abs(x) < _EDGES[layer + 1]:
             return x
         if layer == 0:

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bugs_math.deferred import intrinsic
+from bugs_math.jit import inlined
 from bugs_math.simd import WIDTH, Lanes
+from bugs_math.structs import Floats
 
 
 class Results(NamedTuple):
@@ -97,3 +99,32 @@ def copy_vector(source: Lanes, target: Lanes) -> Results:
 @vector_pass()
 def multiply_vectors(a: Lanes, b: Lanes, product: Lanes) -> Results:
     return Results(stores={2: a * b})
+
+
+@vector_pass(sums=1)
+def inner_product(a: Lanes, b: Lanes) -> Results:
+    return Results(sums=[a * b])
+
+
+@vector_pass()
+def _subtract_multiple(target: Lanes, multiple: Lanes, source: Lanes) -> Results:
+    return Results(stores={0: target - multiple * source})
+
+
+@inlined
+def subtract_multiple(count: int, target: Floats, multiple: float, source: Floats) -> None:
+    """For any count, and arrays that are not padded."""
+    whole = count & -WIDTH
+    _subtract_multiple(whole, target, multiple, source)
+    if count & 4:
+        a, b, c, d = source[whole], source[whole + 1], source[whole + 2], source[whole + 3]
+        target[whole] -= multiple * a
+        target[whole + 1] -= multiple * b
+        target[whole + 2] -= multiple * c
+        target[whole + 3] -= multiple * d
+    if count & 2:
+        whole = count & -4
+        target[whole] -= multiple * source[whole]
+        target[whole + 1] -= multiple * source[whole + 1]
+    if count & 1:
+        target[count - 1] -= multiple * source[count - 1]

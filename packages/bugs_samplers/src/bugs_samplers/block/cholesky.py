@@ -2,8 +2,11 @@
 
 import math
 
+from bugs_math.elementary import log
 from bugs_math.jit import helper, inlined
+from bugs_math.simd import WIDTH, Lanes, at_least, select, sqrt
 from bugs_math.structs import Floats, Indices, Ints, Struct, shifted
+from bugs_math.vector_passes import Results, inner_product, multiply_vectors, subtract_multiple, vector_pass
 
 from bugs_samplers.team import Team, add_up
 
@@ -12,7 +15,7 @@ _SMALLEST_PIVOT = 1e-10
 
 
 class Sparse(Struct):
-    """This rank's columns: its `owned` ones, then those that every rank has, the last of them `dense`.
+    """This rank's columns: its `owned` ones, then those that every rank has.
 
     Column `j` is `entries[start[j]:start[j + 1]]`: its diagonal, its `row`s below that, and the right-hand
     side. Each rank adds only its own share to the common columns. Two more entries follow, for the log
@@ -20,13 +23,13 @@ class Sparse(Struct):
 
     The columns from `run[k]` to `run[k + 1]` either all have the same rows, if `alike[k]`, or are taken one
     by one. The first `owned_runs` runs are of owned columns. `targets` lists where the products go: once
-    for a run of like columns, and once for each other sparse column.
+    for a run of like columns, and once for each other column. Those have no need of it for their last
+    `tail[j]` entries, whose rows are the last of the matrix, and so lie side by side wherever they go.
     An incomplete factor is `centred`: it only gives the mean's small distance from the `centre`.
     """
 
     size: int
     owned: int
-    dense: int
     start: Indices
     row: Indices
     runs: int
@@ -34,6 +37,7 @@ class Sparse(Struct):
     run: Indices
     alike: Indices
     targets: Indices
+    tail: Indices
     entries: Floats
     scale: Floats
     centre: Floats
@@ -48,21 +52,34 @@ def usable(pivot: float) -> float:
     return pivot if pivot > 0.0 else max(-pivot, _SMALLEST_PIVOT)
 
 
+@vector_pass(sums=2)
+def _invert_pivots(pivots: Lanes, inverses: Lanes, scales: Lanes) -> Results:
+    """As `usable` does. Gives their log determinant, and how many were not positive."""
+    positive = select(pivots > 0.0, pivots, at_least(-pivots, _SMALLEST_PIVOT))
+    failed, inverses = select(pivots > 0.0, 0.0, 1.0), 1.0 / positive
+    return Results(sums=[log(positive), failed], stores={1: inverses, 2: sqrt(inverses)})
+
+
 @helper
 def _eliminate_alike(m: Sparse, first: int, count: int) -> None:
-    """The products of a whole run are summed in registers."""
-    width, t = m.start[first + 1] - m.start[first], m.next_target[0]
-    entries, inverse, multiples = shifted(m.entries, m.start[first]), m.work, shifted(m.work, LONGEST_RUN)
-    for j in range(count):
-        inverse[j] = entries[j * width]
-    for j in range(count):
-        inverse[j] = 1.0 / usable(inverse[j])
-        m.scale[first + j] = math.sqrt(inverse[j])
-    for a in range(1, width):
+    """The run is copied into rows, so that its products are sums over vectors."""
+    width, t, length = m.start[first + 1] - m.start[first], m.next_target[0], (count + WIDTH - 1) & -WIDTH
+    entries, inverses, multiples = shifted(m.entries, m.start[first]), m.work, shifted(m.work, LONGEST_RUN)
+    rows, totals = shifted(m.work, 2 * LONGEST_RUN), shifted(m.entries, m.start[m.size])
+    for a in range(width):
+        row = shifted(rows, a * LONGEST_RUN)
         for j in range(count):
-            multiples[j] = entries[j * width + a] * inverse[j]
+            row[j] = entries[j * width + a]
+        for j in range(count, length):
+            row[j] = a == 0
+    log_determinant, failed = _invert_pivots(length, rows, inverses, multiples)
+    totals[0], totals[1] = totals[0] + log_determinant, totals[1] + failed
+    for j in range(count):
+        m.scale[first + j] = multiples[j]
+    for a in range(1, width):
+        multiply_vectors(length, shifted(rows, a * LONGEST_RUN), inverses, multiples)
         for b in range(a, width if a < width - 1 else a):
-            m.entries[m.targets[t]] -= _strided_product(multiples, shifted(entries, b), width, count)
+            m.entries[m.targets[t]] -= inner_product(length, multiples, shifted(rows, b * LONGEST_RUN))[0]
             t += 1
         for j in range(count):
             entries[j * width + a] = multiples[j]
@@ -89,14 +106,14 @@ def _eliminate_each(m: Sparse, first: int, end: int) -> None:
         m.scale[j] = math.sqrt(inverse)
         for a in range(top + 1, last):
             multiple = entries[a] * inverse
-            if j < m.dense:
-                for b in range(a, last + 1):
-                    entries[targets[t]] -= multiple * entries[b]
-                    t += 1
-            else:
-                source, target = shifted(entries, a), shifted(entries, start[m.row[a]])
-                for b in range(last + 1 - a):
-                    target[b] -= multiple * source[b]
+            tail = max(last + 1 - m.tail[j], a)
+            for b in range(a, tail):
+                entries[targets[t]] -= multiple * entries[b]
+                t += 1
+            if tail <= last:
+                count = last + 1 - tail
+                target = shifted(entries, start[m.row[a] + 1] - count)
+                subtract_multiple(count, target, multiple, shifted(entries, tail))
             entries[a] = multiple
         entries[last] *= inverse
     m.next_target[0] = t
@@ -109,8 +126,8 @@ def _eliminate(m: Sparse, first_run: int, end_run: int) -> None:
         first, end = m.run[k], m.run[k + 1]
         if m.alike[k]:
             _eliminate_alike(m, first, end - first)
-        else:
-            _eliminate_each(m, first, end)
+            continue
+        _eliminate_each(m, first, end)
         for j in range(first, end):
             pivot = m.entries[m.start[j]]
             product, failed = product * usable(pivot), failed + (not pivot > 0.0)

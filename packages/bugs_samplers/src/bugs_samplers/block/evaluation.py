@@ -1,7 +1,9 @@
 """What a block's moves share: its density, its gradient and its random numbers."""
 
+import math
+
 from bugs_math.jit import helper
-from bugs_math.streams import mix, normal
+from bugs_math.streams import mix, normal, normal_at_first_try
 from bugs_math.structs import Floats, call
 
 from bugs_samplers.block.structs import State
@@ -32,10 +34,14 @@ def log_density(s: State, terms: Scatters, moving: bool) -> float:
 
 @helper
 def draw_normals(s: State, out: Floats) -> None:
-    key = s.clock.key[0]
+    """Each from its variable's own stream. The first loop has no branch, and leaves only 1 in 70 to do."""
+    key, addresses = s.clock.key[0], s.scales.addresses
     for k in range(s.matrix.size):
-        s.streams[1] = mix(key, s.scales.addresses[k])
-        out[k] = normal(s.streams, 1)
+        out[k] = normal_at_first_try(mix(key, addresses[k]))
+    for k in range(s.matrix.size):
+        if math.isnan(out[k]):
+            s.streams[1] = mix(key, addresses[k])
+            out[k] = normal(s.streams, 1)
 
 
 @helper

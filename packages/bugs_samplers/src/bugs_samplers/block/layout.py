@@ -10,6 +10,7 @@ from bugs_graph.representation.derivative import gradient
 from bugs_graph.representation.expr import ONE, Expr, const, reads, take
 from bugs_graph.representation.rows import spans, starts
 from bugs_graph.representation.store import FIXED
+from bugs_math.vector_passes import padded_zeros
 
 from bugs_samplers.block.cholesky import LONGEST_RUN, Sparse
 from bugs_samplers.block.record import Block, Terms
@@ -20,6 +21,7 @@ from bugs_samplers.lockstep.scatter import Output, Scatters, make_scatters
 from bugs_samplers.team import Team
 
 _SHORTEST_RUN = 8
+_SHORTEST_TAIL = 4
 
 
 def _first_columns(terms: Terms, column: np.ndarray) -> np.ndarray:
@@ -46,6 +48,15 @@ def _runs(start: np.ndarray, row: np.ndarray, owned: int, dense: int) -> tuple[n
     fresh[1:] |= alike[:-1] & ~alike[1:]
     fresh[0], fresh[owned : owned + 1] = True, True
     return np.append(np.flatnonzero(fresh), size), alike[fresh]
+
+
+def _tails(start: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """How many of each column's last entries have the last rows of the matrix, or 0 if they are few."""
+    size, column = len(start) - 1, np.repeat(np.arange(len(start) - 1), np.diff(start))
+    from_the_end = start[column + 1] - 1 - np.arange(len(row))
+    in_tail = (row == size - from_the_end) & (row > column)
+    tail = np.bincount(column[in_tail], minlength=size)
+    return np.where(tail >= _SHORTEST_TAIL, tail, 0)
 
 
 class Layout:
@@ -87,23 +98,29 @@ class Layout:
         self._keys = self.column_of * (size + 1) + row
         dense = size - (len(tree.order) - tree.rounds[-1])
         run, alike = _runs(start, row, owned, dense)
-        leading = np.flatnonzero(np.isin(np.arange(dense), run) | ~np.repeat(alike, np.diff(run))[:dense])
-        lower = row[spans(start[leading] + 1, counts[leading] + 1)].astype(np.int64)
-        later = np.repeat(starts(counts[leading] + 1)[1:], counts[leading] + 1) - np.arange(len(lower))
+        in_run = np.repeat(alike, np.diff(run))
+        # Where an incomplete factor drops fill, a tail would have no place in the columns that it goes to.
+        whole = (tree.domains is None) | (np.arange(size) >= dense)
+        tail = np.where(whole & ~in_run, _tails(start, row), 0)
+        leading = np.flatnonzero(np.isin(np.arange(size), run) | ~in_run)
+        listed = counts[leading] + 1 - tail[leading]
+        lower = row[spans(start[leading] + 1, listed)].astype(np.int64)
+        later = np.repeat(starts(listed)[1:], listed) - np.arange(len(lower))
         later[lower == size] = 0
         pairs = np.repeat(lower, later) * (size + 1) + lower[spans(np.arange(len(lower)), later)]
+        widest = int(counts[in_run].max(initial=0)) + 2
         return Sparse(
             size=size,
             owned=owned,
-            dense=dense,
             start=start.astype(np.int32),
             row=row,
             runs=len(alike),
             owned_runs=int(np.searchsorted(run, owned)),
             run=run.astype(np.int32),
             alike=alike.astype(np.int32),
-            work=np.zeros(2 * LONGEST_RUN),
+            work=padded_zeros((2 + widest) * LONGEST_RUN),
             targets=self._find(pairs).astype(np.int32),
+            tail=tail.astype(np.int32),
             entries=padded(np.zeros(start[-1] + 3))[: start[-1] + 3],
             scale=np.ones(size),
             centre=np.zeros(size + 1),
