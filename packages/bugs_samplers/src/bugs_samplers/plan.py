@@ -15,7 +15,8 @@ from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.conditionals.undirected import Undirected
 from bugs_samplers.cut.levels import Levels
 from bugs_samplers.joint import JointSampler
-from bugs_samplers.joint.group import BaseGroup
+from bugs_samplers.joint.group import BaseGroup, Group
+from bugs_samplers.joint.standard_form import StandardForm, standard_form
 from bugs_samplers.sampler import Sampler
 
 _EXACT = [sampler for sampler in SAMPLERS if sampler.evaluations == 1 or sampler is DISCRETE]
@@ -113,6 +114,15 @@ class Plan:
     def least_sweep_cost(self) -> float:
         """The same, unless the reserves would be quicker."""
         return min(self.sweep_cost, sum(group.cost() for _, group in self.reserves) or math.inf)
+
+    @functools.cached_property
+    def standard_forms(self) -> list[StandardForm | None]:
+        """Of each reserve's group, if it has one."""
+        plain = [isinstance(group, Group) and not group.summed for _, group in self.reserves]
+        return [
+            standard_form(r.group.members) if fits else None
+            for r, fits in zip(self.reserves, plain, strict=True)
+        ]
 
     def choices_at(self, level: int) -> list[Choice]:
         return [choice for choice in self.choices if self.level_of(choice.conditional) == level]

@@ -145,7 +145,7 @@ class NoUTurnStep(DensityStep):
         paths, divergences = self._path.counts.paths[0], self._path.counts.divergences[0]
         if self.next_tuning < math.inf or divergences <= _DIVERGENT_SHARE * paths + _FEWEST_DRAWS:
             return super().cautions()
-        first = self.group.members[0]
+        first = self.group.named
         return [
             f"{first.prior.span}: warning: over {_DIVERGENT_SHARE:.0%} of the joint updates of "
             f"{first.label(0)} and the nodes with it diverged, so a narrow part of the posterior may be "

@@ -47,6 +47,11 @@ class BaseGroup(ABC):
         """Of compiling whatever the update needs for this model."""
         return 0.0
 
+    @functools.cached_property
+    def named(self) -> Conditional:
+        """The family by which messages refer to the group."""
+        return self.members[0]
+
     def holds(self, family: Conditional) -> bool:
         in_pairs = family.tied and family.prior.distribution == ZERO_SUM  # as a field's own sampler takes it
         return family in self.members or (in_pairs and any(family.prior is c.prior for c in self.members))

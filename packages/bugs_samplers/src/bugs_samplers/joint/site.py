@@ -25,7 +25,7 @@ class JointSite:
     def __init__(self, name: str, group: BaseGroup, home: Home, split: bool) -> None:
         self.group, self.home, self.split = group, home, split
         self.size = sum(map(coordinate_count, group.members))
-        self._name, self._model = name, group.members[0].model
+        self.name, self._model = name, group.members[0].model
         self._team = home.team if split else alone()
         self._density: Density | None = None
 
@@ -62,7 +62,7 @@ class JointSite:
         """`kernel(state)` is one update. Checkpoints keep `learned`, the state's array that adapts."""
         if self._density is None:
             raise ValueError("the state must hold site.density(), through which the kernel moves the nodes")
-        return DensityStep(self._name, self.group, self._density, kernel, state, learned)
+        return DensityStep(self.name, self.group, self._density, kernel, state, learned)
 
     def _share(self, rows: int, term: Expr) -> tuple[int, Expr]:
         """This rank's number of the rows, and the term over them. Every rank computes all the definitions."""

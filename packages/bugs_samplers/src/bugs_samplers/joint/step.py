@@ -82,7 +82,7 @@ class DensityStep(JointStep):
     def cautions(self) -> list[str]:
         if self.state.failures[0] <= _IDLE_SHARE * self.state.tries[0] + 1:
             return []
-        first = self.group.members[0]
+        first = self.group.named
         return [
             f"{first.prior.span}: warning: the sampler '{self._name}' could not move {first.label(0)} and "
             "the nodes updated with it in most sweeps, as their position or density was not finite\n"

@@ -18,13 +18,15 @@ from bugs_samplers.tuning.lineups import Lineup, Lineups
 from bugs_samplers.tuning.mixing import sweeps_per_draw, watched_of
 from bugs_samplers.tuning.reserves import Reserves
 
+_CALLING_UP = (Lineup.RESERVES, Lineup.STANDARD)
+
 SHORTEST_BURNIN = 100  # in a shorter one, the samplers are too badly tuned to be judged
 
 # Start-up and the writing of draws, spread over a run of the usual length, cost this much for each sweep.
 _NS_PER_SWEEP, USUAL_RUN = 25_000, 20_000
 _INTEREST = 0.1  # the user has fixed the sweeps, so a run 10 times as long must be worth 13 times as much
-# Sweeps for an independent draw.
-_HOPED_FOR = {Lineup.BLOCKS: 2.5, Lineup.PLAIN: 2.5, Lineup.RESERVES: 2.0, Lineup.BOTH: 2.5}
+_HOPED_FOR, _HOPED_FOR_RESERVES = 2.5, 2.0  # sweeps for an independent draw
+_STANDARD_COST = 2.0  # of a gradient in standard form, beside the usual one
 _DOUBT = 1.5  # a hoped gain must also repay the trial, and allow for disappointment
 _LEAST_GAIN = 1.15  # over the line-up that was tried first
 
@@ -114,9 +116,7 @@ class Contest:
     def _open(self) -> None:
         """Blocks know by an eighth of burn-in whether their variances must move with them."""
         cost, burnin = self._plan.sweep_cost, self._clock.burnin
-        if self._plan.reserves and _DOUBT * self._hope(Lineup.RESERVES) < loss(
-            _HOPED_FOR[Lineup.BLOCKS], cost
-        ):
+        if self._plan.reserves and _DOUBT * self._hope(Lineup.RESERVES) < loss(_HOPED_FOR, cost):
             affordable = _SETTLING * self._lineups.cost(Lineup.RESERVES) / cost
             self._tried = []
             self._enter(Stage.OPENING, int(np.clip(affordable, 1, _SETTLING)))
@@ -130,7 +130,7 @@ class Contest:
             self._try(Lineup.RESERVES)
         elif self._stage == Stage.LOOKING:
             self._judge()
-        elif self.lineup == Lineup.RESERVES and self._now < self._reserves.tuned_at:
+        elif self.lineup in _CALLING_UP and self._now < self._reserves.tuned_at:
             self._check_reserves()
         else:
             self.trace.rows[0], self.trace.wanted[0] = 0, _FIRST_LOOK
@@ -140,15 +140,18 @@ class Contest:
 
     def _hope(self, lineup: Lineup) -> float:
         """The least loss that a line-up which has not been tried is likely to have."""
-        cost, slowness = self._cost_if_well_tuned(lineup), _HOPED_FOR[lineup]
-        if lineup == Lineup.RESERVES:
-            cost += sum(group.build_cost for _, group in self._plan.reserves) / USUAL_RUN
-        elif self._looks:  # its steps have been helping the best so far, and now only run more often
+        cost, slowness = self._cost_if_well_tuned(lineup), _HOPED_FOR
+        if lineup in _CALLING_UP:
+            compiling = sum(group.build_cost for _, group in self._plan.reserves)
+            return loss(_HOPED_FOR_RESERVES, cost + compiling / USUAL_RUN)
+        if self._looks:  # its steps have been helping the best so far, and now only run more often
             periods, now = self._lineups.periods(lineup), self._lineups.periods(self._best.lineup)
             slowness = max(slowness, self._best.slowness / (now[periods > 0] / periods[periods > 0]).max())
         return loss(slowness, cost)
 
     def _cost_if_well_tuned(self, lineup: Lineup) -> float:
+        if lineup == Lineup.STANDARD:
+            return _STANDARD_COST * sum(group.cost() for _, group in self._plan.reserves)
         cost = self._lineups.cost(lineup)
         return min(cost, self._plan.sweep_cost) if lineup == Lineup.BLOCKS else cost
 
@@ -157,13 +160,20 @@ class Contest:
         return max(_LEAST_PATIENCE_NS, _PATIENCE * self._clock.burnin * cheapest)
 
     def _challenger(self) -> Lineup | None:
+        """The standard form is tried between the reserves and their pairing with the blocks, or never."""
         hopes = {
-            lineup: self._hope(lineup)
+            lineup: hope
             for lineup in self._lineups.possible()
-            if lineup not in self._tried and self._trial_cost(lineup) < self._patience()
+            if lineup not in self._tried
+            and self._trial_cost(lineup) < self._patience()
+            and _DOUBT * (hope := self._hope(lineup)) < self._best.loss
         }
-        likeliest = min(hopes, key=hopes.__getitem__, default=None)
-        return likeliest if likeliest is not None and _DOUBT * hopes[likeliest] < self._best.loss else None
+        is_its_turn = Lineup.RESERVES in self._tried and Lineup.BOTH not in self._tried
+        if Lineup.STANDARD in hopes and is_its_turn and any(self._plan.standard_forms):
+            hopes.pop(Lineup.BOTH, None)
+        else:
+            hopes.pop(Lineup.STANDARD, None)
+        return min(hopes, key=hopes.__getitem__, default=None)
 
     def _trial_cost(self, lineup: Lineup) -> float:
         return (self._least_tuning(lineup) + _FIRST_LOOK) * self._cost_if_well_tuned(lineup)
@@ -171,7 +181,7 @@ class Contest:
     def _least_tuning(self, lineup: Lineup) -> int:
         if lineup == Lineup.BLOCKS and self._lineups.has_blocks:
             return _TUNING_OF_BLOCKS
-        return _LEAST_TUNING if lineup == Lineup.RESERVES else _SETTLING
+        return _LEAST_TUNING if lineup in _CALLING_UP else _SETTLING
 
     def _try(self, lineup: Lineup) -> None:
         self.lineup, self._spent = lineup, 0.0
@@ -180,10 +190,10 @@ class Contest:
             self._lineups.resume_blocks(self._now + _TUNING_OF_BLOCKS)
         else:
             self._lineups.pause_blocks()
-        if lineup == Lineup.RESERVES:
+        if lineup in _CALLING_UP:
             free = min(_FREE_NS / self._lineups.cost(lineup), _MOST_FREE_TUNING)
             sweeps = max(_LEAST_TUNING, free, _SHARE_FOR_TUNING * (self._clock.burnin - self._now))
-            self._reserves.call_up(self._now + int(sweeps))
+            self._reserves.call_up(self._now + int(sweeps), standard=lineup == Lineup.STANDARD)
             self._enter(Stage.TUNING, _LEAST_TUNING // 4)
         else:
             self._enter(Stage.TUNING, self._least_tuning(lineup))
@@ -193,10 +203,16 @@ class Contest:
         cost = self._lineups.cost(Lineup.RESERVES)
         self._spent += (self._now - self._since) * cost
         if self._looks and (self._spent > self._patience() or loss(1, cost) > _DOUBT**2 * self._best.loss):
-            self._reserves.dismiss()
+            self._withdraw(self.lineup)
             self._move_on()
         else:
             self._enter(Stage.TUNING, min(_LEAST_TUNING // 4, self._reserves.tuned_at - self._now))
+
+    def _withdraw(self, lineup: Lineup) -> None:
+        self._reserves.dismiss(standard=lineup == Lineup.STANDARD)
+        self._looks.pop(lineup, None)
+        self._results = {}
+        self._compare_looks()
 
     # Judging
 
@@ -229,13 +245,15 @@ class Contest:
             self._enter(Stage.LOOKING, length)
 
     def _move_on(self) -> None:
+        if all(lineup in self._results for lineup in _CALLING_UP):
+            self._withdraw(max(_CALLING_UP, key=self._results.__getitem__))
         if (challenger := self._challenger()) is not None:
             self._try(challenger)
             return
         _, self.lineup, slowness = self._best
         self.passes = 1 if self._plan.has_cut else passes_for(slowness, self._looks[self.lineup].cost)
-        if self.lineup not in (Lineup.RESERVES, Lineup.BOTH):
-            self._reserves.dismiss()
+        for standard in (False, True) if self.lineup in (Lineup.BLOCKS, Lineup.PLAIN) else ():
+            self._reserves.dismiss(standard)
         self._looks, interrupted = {}, self._tried != [Lineup.BLOCKS]
         if (
             interrupted

@@ -26,6 +26,7 @@ class Lineup(IntEnum):
     PLAIN = 1  # each node's own sampler
     RESERVES = 2
     BOTH = 3  # the reserves, and the blocks for as much time again
+    STANDARD = 4  # the reserves, in standard form
 
 
 class Lineups:
@@ -71,6 +72,7 @@ class Lineups:
             Lineup.BLOCKS,
             *[Lineup.PLAIN] * bool(self._beyond_plain.any()),
             *[Lineup.RESERVES] * bool(self._plan.reserves),
+            *[Lineup.STANDARD] * bool(self._plan.reserves),
             *[Lineup.BOTH] * bool(self._reserves.steps and self._blocks),
         ]
 
