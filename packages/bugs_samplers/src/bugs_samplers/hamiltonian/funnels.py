@@ -20,7 +20,8 @@ from bugs_samplers.joint.coordinates import coordinate_count, owners_of_coordina
 
 _MOST_SCALES, _MOST_LINKS, _MOST_LINKS_FOR_A_MEMBER = 32, 128, 6
 _FEWEST_DRAWS, _DRAWS_PER_LINK = 24, 4
-_LEAST_POWER, _GREATEST_POWER = 0.05, 1.5
+_LEAST_POWER, _GREATEST_POWER = 0.05, 1.0
+_REACH, _LEAST_REACH = 3.0, 1e-9  # in standard deviations of the scale
 _LEAST_ERRORS = 3.0  # by which a power must differ from 0
 
 
@@ -32,6 +33,7 @@ class Funnels(Struct):
     start: Ints
     members: Indices
     power: Floats
+    reach: Floats
     centre: Floats
 
 
@@ -50,6 +52,7 @@ def find_funnels(members: Sequence[Conditional]) -> Funnels:
         start=starts(np.array([len(scaled) for _, scaled in links], np.int64)),
         members=np.concatenate([np.zeros(0), *(scaled for _, scaled in links)]).astype(np.int32),
         power=np.zeros(len(links)),
+        reach=np.ones(len(links)),
         centre=np.zeros(size),
     )
 
@@ -85,13 +88,20 @@ def _is_prior(factor: Factor) -> bool:
 
 
 @helper
+def _log_factor(funnels: Funnels, link: int, point: Floats) -> tuple[float, float]:
+    """And its slope in the scale. Beyond the link's `reach` it levels off, as nothing is known there."""
+    distance = point[funnels.scale[link]] - funnels.centre[funnels.scale[link]]
+    damping = 1.0 / math.sqrt(1.0 + (distance / funnels.reach[link]) ** 2)
+    return funnels.power[link] * distance * damping, funnels.power[link] * damping**3
+
+
+@helper
 def widen(funnels: Funnels, point: Floats) -> None:
     """From the straight coordinates to the model's, in place."""
     centre = funnels.centre
     for link in range(funnels.count):
         if funnels.power[link]:
-            scale = funnels.scale[link]
-            factor = math.exp(funnels.power[link] * (point[scale] - centre[scale]))
+            factor = math.exp(_log_factor(funnels, link, point)[0])
             for place in range(funnels.start[link], funnels.start[link + 1]):
                 k = funnels.members[place]
                 point[k] = centre[k] + factor * (point[k] - centre[k])
@@ -104,14 +114,14 @@ def straighten(funnels: Funnels, point: Floats, gradient: Floats) -> float:
     for link in range(funnels.count - 1, -1, -1):
         if funnels.power[link]:
             scale, count = funnels.scale[link], funnels.start[link + 1] - funnels.start[link]
-            log_factor = funnels.power[link] * (point[scale] - centre[scale])
+            log_factor, slope = _log_factor(funnels, link, point)
             factor, outwards = math.exp(log_factor), 0.0
             inverse = 1.0 / factor
             for place in range(funnels.start[link], funnels.start[link + 1]):
                 k = funnels.members[place]
                 outwards += (point[k] - centre[k]) * gradient[k]
                 point[k], gradient[k] = centre[k] + inverse * (point[k] - centre[k]), factor * gradient[k]
-            gradient[scale] += funnels.power[link] * (outwards + count)
+            gradient[scale] += slope * (outwards + count)
             log_jacobian += count * log_factor
     return log_jacobian
 
@@ -121,6 +131,7 @@ def learn_powers(funnels: Funnels, draws: np.ndarray, gradients: np.ndarray) -> 
     funnels.centre[:], funnels.power[:] = draws.mean(axis=0), 0.0
     if len(draws) < _FEWEST_DRAWS or not funnels.count:
         return
+    funnels.reach[:] = _REACH * draws[:, funnels.scale].std(axis=0) + _LEAST_REACH
     outwards = ((draws - funnels.centre) * gradients)[:, funnels.members]
     by_link = np.add.reduceat(outwards, funnels.start[:-1], axis=1)
     for links in partition(funnels.scale):

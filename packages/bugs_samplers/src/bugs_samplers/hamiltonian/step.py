@@ -32,7 +32,7 @@ _LAST_SHARE = 0.12  # of burn-in, in which only the step size adapts
 _RECENT_SHARE = 0.6  # of the draws so far, from which the metric is learned
 _MOST_DRAWS, _MOST_NUMBERS, _FEWEST_DRAWS = 400, 400_000, 32  # that a window keeps
 _EARLY_DOUBLINGS, _EARLY_SWEEPS = 6, 70  # with no metric yet, long paths would be dear and gain little
-_DIVERGENT_SHARE = 0.05  # of the paths after burn-in, beyond which they are reported
+_DIVERGENT_SHARE = 0.1  # of the paths after burn-in, beyond which they are reported
 
 
 def usual_steps(size: int) -> float:
@@ -155,7 +155,15 @@ class NoUTurnStep(DensityStep):
 
     def _geometry(self) -> list[np.ndarray]:
         funnels, metric = self._path.funnels, self._path.metric
-        return [funnels.power, funnels.centre, metric.rank, metric.scale, metric.variance, metric.directions]
+        return [
+            funnels.power,
+            funnels.reach,
+            funnels.centre,
+            metric.rank,
+            metric.scale,
+            metric.variance,
+            metric.directions,
+        ]
 
     def _tuning(self) -> list[np.ndarray]:
         path, step_size = self._path, self._path.step_size

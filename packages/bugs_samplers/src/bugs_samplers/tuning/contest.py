@@ -15,7 +15,7 @@ from bugs_samplers.lockstep.nodes import Clock
 from bugs_samplers.plan import Plan
 from bugs_samplers.sweep import Trace
 from bugs_samplers.tuning.lineups import Lineup, Lineups
-from bugs_samplers.tuning.mixing import sweeps_per_draw, watched_of
+from bugs_samplers.tuning.mixing import Mixing, mixing_in, sweeps_per_draw, watched_of
 from bugs_samplers.tuning.reserves import Reserves
 
 _CALLING_UP = (Lineup.RESERVES, Lineup.STANDARD)
@@ -28,7 +28,7 @@ _INTEREST = 0.1  # the user has fixed the sweeps, so a run 10 times as long must
 _HOPED_FOR, _HOPED_FOR_RESERVES = 2.5, 2.0  # sweeps for an independent draw
 _STANDARD_COST = 2.0  # of a gradient in standard form, beside the usual one
 _DOUBT = 1.5  # a hoped gain must also repay the trial, and allow for disappointment
-_LEAST_GAIN = 1.15  # over the line-up that was tried first
+_LEAST_GAIN = 1.15  # over the line-up that was tried first, for any but the plainest
 
 # A sweep that is cheap and mixes slowly is made of several passes.
 _GOOD_ENOUGH, _SLOWNESS_AIMED_AT = 3.0, 1.5
@@ -38,8 +38,8 @@ _FREE_NS = 4e7  # that tuning or a look may take whatever the burn-in, as nobody
 _SETTLING = 25  # sweeps, in which the nodes' own samplers find their steps
 _TUNING_OF_BLOCKS = 200  # when they did not lead from the start
 _LEAST_TUNING, _MOST_FREE_TUNING, _SHARE_FOR_TUNING = 400, 2000, 0.6  # of reserves, in what burn-in has left
-_FIRST_LOOK, _USUAL_LOOK, _LONGEST_LOOK = 64, 256, 2048
-_DRAWS_IN_A_SURE_LOOK = 30
+_FIRST_LOOK, _USUAL_LOOK, _LONGEST_LOOK, _MOST_TRACED = 64, 256, 8192, 200_000  # sweeps, and numbers
+_DRAWS_IN_A_SURE_LOOK, _DRAWS_IN_A_FREE_LOOK = 30, 200  # a chain can stick now and then
 _LEAST_PATIENCE_NS, _PATIENCE = 2e10, 10  # the most that a trial may take, and that as a multiple of burn-in
 
 
@@ -53,9 +53,9 @@ class Stage(IntEnum):
 
 
 class Look(NamedTuple):
-    """The watched nodes in consecutive sweeps of a line-up, and roughly the ns of such a sweep."""
+    """How the watched nodes moved under a line-up, and roughly the ns of its sweep."""
 
-    trace: np.ndarray
+    mixing: Mixing
     cost: float
 
 
@@ -93,7 +93,8 @@ class Contest:
         families = [c.conditional for c in plan.choices if not (c.extra or plan.is_summed(c.conditional))]
         held = plan.contested and bool(families) and clock.burnin >= SHORTEST_BURNIN
         self._watched = watched_of(families if held else [])
-        self.trace = Trace.of(self._watched.addresses, _LONGEST_LOOK)
+        room = np.clip(_MOST_TRACED // (len(self._watched.addresses) + 1), _USUAL_LOOK, _LONGEST_LOOK)
+        self.trace = Trace.of(self._watched.addresses, int(room))
         self._looks: dict[Lineup, Look] = {}
         self._results: dict[Lineup, Result] = {}
         self._tried, self._spent = [Lineup.BLOCKS], 0.0
@@ -217,12 +218,11 @@ class Contest:
     # Judging
 
     def _compare_looks(self) -> None:
-        for number, (lineup, (trace, cost)) in enumerate(self._looks.items()):
-            others = [look.trace for other, look in self._looks.items() if other != lineup]
-            slowness = self._agreed(sweeps_per_draw(trace, self._watched, *others))
-            self._results[lineup] = Result(
-                loss(slowness, cost) * _LEAST_GAIN ** (number > 0), lineup, slowness
-            )
+        for number, (lineup, (mixing, cost)) in enumerate(self._looks.items()):
+            others = [look.mixing for other, look in self._looks.items() if other != lineup]
+            slowness = self._agreed(sweeps_per_draw(mixing, self._watched, *others))
+            handicap = _LEAST_GAIN if number and lineup != Lineup.PLAIN else 1.0
+            self._results[lineup] = Result(loss(slowness, cost) * handicap, lineup, slowness)
 
     @property
     def _best(self) -> Result:
@@ -231,13 +231,13 @@ class Contest:
     def _judge(self) -> None:
         """A short look flatters a slow chain. So it goes on until it is sure, or has clearly lost."""
         length, cost = int(self.trace.rows[0]), self._lineups.cost(self.lineup)
-        self._looks[self.lineup] = Look(self.trace.values[:length].copy(), cost)
+        self._looks[self.lineup] = Look(mixing_in(self.trace.values[:length]), cost)
         self._compare_looks()
         own_loss, _, slowness = self._results[self.lineup]
-        longest = np.clip(
-            max(_FREE_NS / cost, (self._clock.burnin - self._now) / 2), _USUAL_LOOK, _LONGEST_LOOK
-        )
-        sure = length >= max(_DRAWS_IN_A_SURE_LOOK * slowness, 2 * _FIRST_LOOK)
+        affordable = max(_FREE_NS / cost, (self._clock.burnin - self._now) / 2, _USUAL_LOOK)
+        longest, is_free = min(affordable, len(self.trace.values)), 2 * length * cost < _FREE_NS
+        draws = _DRAWS_IN_A_FREE_LOOK if is_free and slowness > _GOOD_ENOUGH else _DRAWS_IN_A_SURE_LOOK
+        sure = length >= max(draws * slowness, 2 * _FIRST_LOOK)
         if sure or 2 * length > longest or own_loss > _DOUBT * self._best.loss:
             self._move_on()
         else:
@@ -271,7 +271,7 @@ class Contest:
             "counts": [int(self.lineup), self.passes, int(self._stage), self._since, due],
             "spent": self._spent,
             "tried": [int(lineup) for lineup in self._tried],
-            "looks": [[int(lineup), *look] for lineup, look in self._looks.items()],
+            "looks": [[int(lineup), cost, *mixing] for lineup, (mixing, cost) in self._looks.items()],
             "trace": self.trace.values[: self.trace.rows[0] * (self._stage == Stage.LOOKING)].copy(),
             "wanted": int(self.trace.wanted[0]),
         }
@@ -280,7 +280,7 @@ class Contest:
         lineup, self.passes, stage, self._since, due = saved["counts"]
         self.lineup, self._stage, self.due = Lineup(lineup), Stage(stage), math.inf if due < 0 else due
         self._spent, self._tried = saved["spent"], [Lineup(number) for number in saved["tried"]]
-        self._looks = {Lineup(number): Look(trace, cost) for number, trace, cost in saved["looks"]}
+        self._looks = {Lineup(number): Look(Mixing(*seen), cost) for number, cost, *seen in saved["looks"]}
         self._compare_looks()
         if self._stage == Stage.LOOKING:
             self.trace.rows[0], self.trace.wanted[0] = len(saved["trace"]), saved["wanted"]
