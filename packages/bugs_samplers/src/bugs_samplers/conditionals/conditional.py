@@ -118,7 +118,8 @@ class Conditional(Family):
 
     @functools.cached_property
     def _turns(self) -> float:
-        return float(np.bincount(self._reached.vertex).max())
+        """The most nodes that share a vertex. One that only a monitor reads must not change a cost."""
+        return float(np.bincount(np.append(self.factor_rows.ids, self.between.vertex)).max())
 
     def saving_in(self, part: Part, roots: list[Expr]) -> float:
         """Roughly, the ns that machine code takes off a sum of the `roots` for each of the part's nodes."""
