@@ -199,6 +199,8 @@ class BlockSampler(JointStep):
     def _learned(self) -> list[np.ndarray]:
         hyper = self.state.hyper
         aim = hyper.active, hyper.centre, hyper.directions, hyper.coordinates
+        paused = self.state.tuning[ADAPT_UNTIL] == 0
+        may_tune_again = paused or self._events or self._clock.sweep[0] < self._clock.burnin
         return [
             self.state.tuning,
             self._healthy,
@@ -207,7 +209,7 @@ class BlockSampler(JointStep):
             hyper.traced,
             self._began,
             self._skipped,
-            hyper.trace[: hyper.traced[0] if self.state.tuning[ADAPT_UNTIL] == 0 or self._events else 0],
+            hyper.trace[: hyper.traced[0] if may_tune_again else 0],
         ]
 
     def snapshot(self) -> dict[str, Any]:
