@@ -29,7 +29,7 @@ _LARGE_MATRIX = 400  # elements, from which factorising is taken to be most of a
 def _factorises_large_matrix(relation: Relation) -> bool:
     return (
         isinstance(relation, Definition)
-        and relation.operation in ("inverse", "logdet", "eigen_values")
+        and relation.operation in ("inverse", "logdet", "eigen_values", "cholesky_factor")
         and math.prod(relation.shapes[0]) >= _LARGE_MATRIX
     )
 
