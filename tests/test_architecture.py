@@ -40,7 +40,7 @@ def test_the_samplers_readme_has_their_layers():
 
 
 def test_the_passes_named_are_in_their_order():
-    named = [name for [name], _ in table(PAGE, "Pass")]
+    named = [name for names, _ in table(PAGE, "Pass") for name in names]
     assert named == [step.name for step in PASSES if step.name in named]
 
 

@@ -27,7 +27,7 @@ SLOW = """
 import sys, time
 if "parabugs" in sys.orig_argv or "bugs_mpi.spawned_worker" in sys.orig_argv:
     from bugs_driver.workers.chunks import ChunkedChain
-    def adjust_budget(self, sweeps, seconds):
+    def adjust_budget(self, seconds):
         self.budget = 101
         time.sleep(0.01)
     ChunkedChain.adjust_budget = adjust_budget

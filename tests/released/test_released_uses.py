@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import parabugs.cli
 import pytest
+from bugs_driver.checkpoints.sealed_file import read_sealed
 from bugs_graph import build_model, starting_values
 from bugs_lang import parse_model, read_data, read_source
 from bugs_math.operation import OPERATIONS
@@ -102,4 +103,9 @@ def test_the_example_plug_in_runs_unchanged(tmp_path, monkeypatch):
     draws = open_run(tmp_path / "fit").draws("rate")
     assert draws.shape == (2, 10000)
     assert (draws.mean(), draws.var()) == pytest.approx((10 / 2, 10 / 2**2), rel=0.08)  # gamma(10, 2)
-    assert np.mean(np.diff(draws) != 0) == pytest.approx(0.44, abs=0.1)  # the walk's own tuning, not Gibbs
+    # The walk's own tuning, and not Gibbs. A cheap sweep may be made of several passes.
+    for (snapshot,), own in zip(
+        read_sealed(tmp_path / "fit/checkpoint.bin")["state"]["chains"], draws, strict=True
+    ):
+        passes = snapshot["contest"]["counts"][1]
+        assert 1 - np.mean(np.diff(own) == 0) ** (1 / passes) == pytest.approx(0.44, abs=0.1)

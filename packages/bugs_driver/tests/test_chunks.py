@@ -7,11 +7,26 @@ from bugs_driver.workers import chunks
 
 
 class CountingChain:
-    """Its one node is the number of the sweep."""
+    """Its one node is the number of the sweep. After its burn-in it owes some sweeps that do not count."""
 
-    sweeps_done = 0
+    def __init__(self, burnin=0, owed=0):
+        self.sweeps_done, self.burnin, self.owed = 0, burnin, owed
+
+    @property
+    def burnin_left(self):
+        return max(self.burnin - self.sweeps_done, 0)
+
+    @property
+    def owes_tuning(self):
+        return self.owed and not self.burnin_left
+
+    def tune_on(self, most):
+        made = min(most, self.owed)
+        self.owed -= made
+        return made
 
     def advance(self, sweeps):
+        assert not self.owed or sweeps <= self.burnin_left, "all the extra sweeps would fall in one chunk"
         self.sweeps_done += sweeps
 
     def sample(self, draws, thin):
@@ -21,12 +36,14 @@ class CountingChain:
 
 @pytest.mark.parametrize("thin", [1, 3, 10, 250])
 @pytest.mark.parametrize("budgets", [[1], [7, 2, 31], [1000]])
-def test_the_kept_sweeps_do_not_depend_on_the_chunks(thin, budgets):
-    chunked, left, kept = chunks.ChunkedChain(0, CountingChain(), 1), 20 * thin, []
+@pytest.mark.parametrize(("burnin", "owed"), [(0, 0), (0, 40), (17, 40)])
+def test_the_kept_sweeps_do_not_depend_on_the_chunks(thin, budgets, burnin, owed):
+    chain = CountingChain(burnin, owed)
+    chunked, left, kept = chunks.ChunkedChain(0, chain, 1), 20 * thin, []
     for budget in itertools.cycle(budgets):
-        chunked.budget = budget
+        chunked.budget, owed = budget, chain.owed
         sweeps, draws = chunked.run_chunk(left, thin)
-        assert 0 < sweeps <= budget
+        assert 0 < sweeps + owed - chain.owed <= budget
         kept += [] if draws is None else draws[:, 0].tolist()
         if not (left := left - sweeps):
             break

@@ -83,10 +83,9 @@ def test_tuning_of_another_meaning_is_not_read_but_learned_again(saved, state, o
     with restored(saved[0], state) as fit, fitting() as untuned:
         fit.prepare()
         [notice] = fit.observer
-        assert "without their tuning, after a burn-in of 200 sweeps" in notice
+        assert "are tuned again in sweeps that are not kept" in notice
         assert (fit.sweeps, fit.summaries()["x"].sample) == ([250, 250], 100)
         fit.advance(1)
-        untuned.burnin = 0
         untuned.advance(1)
         tuned, default = (own.state()["chains"][0][0] for own in (fit, untuned))
     assert tuned["sweep"] == 251

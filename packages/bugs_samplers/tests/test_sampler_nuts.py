@@ -83,6 +83,6 @@ def test_the_metric_whitens_a_normal_with_a_few_extreme_directions(size, draws, 
     white = random.normal(size=(draws, size))
     metric = unit_metric(size, min(size, 150))
     learn(metric, white @ root.T, -white @ np.linalg.inv(root))
-    vectors, stretch = metric.by_direction[: metric.rank[0]], metric.stretch[: metric.rank[0]]
-    learned = metric.scale[:, None] * (np.eye(size) + vectors.T * stretch @ vectors)
+    vectors, stretch = metric.directions[:, :size], np.sqrt(metric.variance) - 1
+    learned = metric.scale[:size, None] * (np.eye(size) + vectors.T * stretch @ vectors)
     assert np.linalg.cond(np.linalg.solve(learned, root)) < worst_ratio
