@@ -16,7 +16,7 @@ from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.conditionals.polynomial_degree import GAUSSIAN, degrees_in
 from bugs_samplers.conditionals.zero_sum import sum_numbers
 from bugs_samplers.joint.candidates import Candidates
-from bugs_samplers.joint.coordinates import moves_freely
+from bugs_samplers.joint.coordinates import coordinate_count, is_field, is_precision, moves_freely
 from bugs_samplers.joint.summing import summed_factor, without
 
 _MOST_ROUNDS = 32  # of sums, each of which costs a solve
@@ -154,17 +154,16 @@ class _Chooser:
     def _hyperparameters(
         self, members: list[Conditional], mask: np.ndarray, others: Sequence[Conditional]
     ) -> list[Conditional]:
-        """The continuous scalars that shape the block's Gaussian terms, smallest families first."""
+        """The scalars and precision matrices that shape the block's Gaussian terms, smallest first."""
         factors = {part.factor for c in members for part in c.parts if part.factor.distribution in GAUSSIAN}
         shaping = {factor for factor in factors if 2 in self.degrees(factor, mask)}
         found: list[Conditional] = []
-        for other in sorted(others, key=len):
-            fits = other.scalar and not other.distribution.discrete and other not in members
-            fits &= sum_numbers([other]).max() < 0
-            room = sum(map(len, found)) + len(other) <= _MOST_HYPERPARAMETERS
-            if fits and room and any(part.factor in shaping for part in other.parts):
+        fitting = [c for c in others if is_precision(c) or (c.scalar and moves_freely(c) and not is_field(c))]
+        for other in sorted(fitting, key=coordinate_count):
+            room = sum(map(coordinate_count, [*found, other])) <= _MOST_HYPERPARAMETERS
+            if other not in members and room and any(part.factor in shaping for part in other.parts):
                 found.append(other)
-        return found
+        return sorted(found, key=is_precision)
 
 
 def _by_row(terms: Terms) -> bool:

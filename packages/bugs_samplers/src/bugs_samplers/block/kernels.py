@@ -67,10 +67,13 @@ def _draw(s: State) -> bool:
 @kernel
 def update(s: State) -> None:
     h = s.hyper
-    read_nodes(h.scales, h.x)
+    if s.transport:
+        call(s.read_hyper, h)
     if s.clock.sweep[0] < s.tuning[ADAPT_UNTIL]:
-        trace = shifted(h.trace, h.traced[0] % h.trace_length * h.watched.size)
-        read_nodes(h.watched, trace)
+        trace = shifted(h.trace, h.traced[0] % h.trace_length * (h.size + h.watched.size))
+        for k in range(h.size):
+            trace[k] = h.x[k]
+        read_nodes(h.watched, shifted(trace, h.size))
         h.traced[0] += 1
     if not s.tuning[READY]:
         return

@@ -72,7 +72,7 @@ class BlockSampler(JointStep):
         self.needs_every_value = any(np.isin(c.members, block.addresses[held]).any() for c in block.watched)
         self._curvature = None if block.exact else Curvature(self.state, layout)
         self._healthy = np.zeros(1, bool)
-        self._slow = np.zeros(self.state.hyper.watched.size, bool)
+        self._slow = np.zeros(self.state.hyper.trace.shape[1], bool)
         self._began = np.zeros(1, np.int64)  # the sweep from which the windows count
         self._skipped = np.zeros(1, np.int64)  # and that up to which they are left out
         self.state.tuning[ADAPT_UNTIL] = home.clock.burnin
@@ -110,7 +110,7 @@ class BlockSampler(JointStep):
         return min(float(self.state.tuning[ANGLE] / math.exp(self.state.tuning[LOG_STEP])), MOST_STEPS)
 
     def period(self, family: Conditional, own_cost: float, cost: float) -> int:
-        watched = zip(self.block.watched, self._slow[self.state.hyper.scales.size :], strict=True)
+        watched = zip(self.block.watched, self._slow[self.state.hyper.size :], strict=True)
         cost = own_cost / 10 if dict(watched).get(family) else cost
         return self.block.period(cost, self.steps, self.state.hyper.active[0]) if self._healthy[0] else 1
 
@@ -177,7 +177,7 @@ class BlockSampler(JointStep):
 
     def _read_trace(self, sweep: int) -> None:
         """Hyperparameters that were slow in a late window start to move with the block, and go on so."""
-        hyper, size, traced = self.state.hyper, self.state.hyper.scales.size, int(self.state.hyper.traced[0])
+        hyper, size, traced = self.state.hyper, self.state.hyper.size, int(self.state.hyper.traced[0])
         done = (sweep - self._began[0]) / max(self.state.tuning[ADAPT_UNTIL] - self._began[0], 1)
         length = min(traced // (3 if done > 0.5 else 2), LONGEST_TRACE)
         trace = hyper.trace[np.arange(traced - length, traced) % LONGEST_TRACE]

@@ -22,8 +22,9 @@ from bugs_samplers.block.structs import (
     Refinement,
     State,
 )
-from bugs_samplers.block.transport import transport
+from bugs_samplers.block.transport import read_hyper, transport
 from bugs_samplers.conditionals.conditional import Conditional
+from bugs_samplers.joint.coordinates import coordinate_count, make_coordinates
 from bugs_samplers.lockstep.scatter import make_scatters, run_scatters
 from bugs_samplers.lockstep.site import Home
 from bugs_samplers.lockstep.unconstrained import Scales, make_scales
@@ -39,15 +40,16 @@ def _scales_of(values: np.ndarray, families: list[Conditional]) -> Scales:
 
 
 def _hyper(block: Block, values: np.ndarray) -> Hyper:
-    scales = _scales_of(values, block.hyperparameters)
-    watched = _scales_of(values, block.hyperparameters + block.watched)
+    size = sum(map(coordinate_count, block.hyperparameters))
+    watched = _scales_of(values, block.watched)
     return Hyper(
-        scales=scales,
-        **{name: np.zeros(scales.size) for name in ("x", "proposed", "centre")},
-        **{name: np.zeros((scales.size, scales.size)) for name in ("directions", "coordinates")},
+        layout=make_coordinates(values, block.hyperparameters),
+        size=size,
+        **{name: np.zeros(size) for name in ("x", "proposed", "centre")},
+        **{name: np.zeros((size, size)) for name in ("directions", "coordinates")},
         active=np.zeros(1, np.int64),
         watched=watched,
-        trace=np.zeros((LONGEST_TRACE, watched.size)),
+        trace=np.zeros((LONGEST_TRACE, size + watched.size)),
         trace_length=LONGEST_TRACE,
         traced=np.zeros(1, np.int64),
     )
@@ -102,6 +104,6 @@ def make_state(layout: Layout, home: Home) -> State:
         prepare=kernels.prepare.address,
         refine=0 if matrix.centred else refine.address,
         hamiltonian=0 if block.exact else hamiltonian.address,
-        transport=transport.address if block.hyperparameters else 0,
+        **{kernel.name: kernel.address if block.hyperparameters else 0 for kernel in (read_hyper, transport)},
         **{kernel.name: kernel.address if sums else 0 for kernel in (orient, project, lift)},
     )

@@ -7,6 +7,7 @@ from bugs_samplers.block.cholesky import (
     Sparse,
 )
 from bugs_samplers.block.constraints import Constraints
+from bugs_samplers.joint.coordinates import Coordinates
 from bugs_samplers.lockstep.nodes import Clock
 from bugs_samplers.lockstep.scatter import Scatters
 from bugs_samplers.lockstep.unconstrained import Scales
@@ -36,10 +37,11 @@ class Hyper(Struct):
     """The hyperparameters `x` move along `active[0]` directions, each a row of `directions`.
 
     The same row of `coordinates` gives the position along it, in standard deviations from the `centre`.
-    During burn-in, `trace` follows them and the other `watched` nodes, and `traced[0]` counts its rows.
+    During burn-in, `trace` follows them and then the `watched` nodes, and `traced[0]` counts its rows.
     """
 
-    scales: Scales
+    layout: Coordinates
+    size: int
     x: Floats
     proposed: Floats
     active: Ints
@@ -103,6 +105,7 @@ class State(Struct):
     prepare: int
     refine: int
     hamiltonian: int
+    read_hyper: int
     transport: int
     orient: int
     project: int

@@ -17,7 +17,7 @@ from bugs_samplers.block.evaluation import (
     onto_planes,
 )
 from bugs_samplers.block.structs import Hyper, State
-from bugs_samplers.lockstep.unconstrained import set_nodes
+from bugs_samplers.joint.coordinates import read_point, set_point
 
 _MOST_SHRINKS = 12
 _REACH = 12.0  # on a log scale; further out, rounding would hide the block's spread
@@ -33,7 +33,7 @@ def _log_jacobian(s: State) -> float:
 @helper
 def _carry(s: State, x: Floats) -> float:
     """Set the hyperparameters and carry the block along. Returns the log density of `x` and `white`."""
-    jacobian = set_nodes(s.hyper.scales, x)
+    jacobian = set_point(s.hyper.layout, x)
     call(s.prepare, s)
     for k in range(s.matrix.size if s.project else 0):
         s.old_white[k] = s.white[k]
@@ -44,19 +44,28 @@ def _carry(s: State, x: Floats) -> float:
 
 @helper
 def _within_reach(h: Hyper, x: Floats) -> bool:
-    near = True
-    for b in range(h.scales.count):
-        near &= abs(x[h.scales.bounded[b]] - h.centre[h.scales.bounded[b]]) <= _REACH
+    near, scales = True, h.layout.scales
+    for b in range(scales.count):
+        near &= abs(x[scales.bounded[b]] - h.centre[scales.bounded[b]]) <= _REACH
+    for k in range(h.layout.count):
+        for i in range(h.layout.order[k]):
+            diagonal = h.layout.first_coordinate[k] + i * (i + 3) // 2
+            near &= abs(x[diagonal] - h.centre[diagonal]) <= _REACH
     return near
+
+
+@kernel
+def read_hyper(h: Hyper) -> None:
+    read_point(h.layout, h.x)
 
 
 @kernel
 def transport(s: State) -> None:
     """Slice the hyperparameters by the quantiles of a t with 2 degrees of freedom (Heiner et al. 2024)."""
-    h, size = s.hyper, s.hyper.scales.size
+    h, size = s.hyper, s.hyper.size
     if s.lift:
         call(s.lift, s.constraints, s.white, s.streams)
-    density = s.sums[2] + set_nodes(h.scales, h.x) + _log_jacobian(s)
+    density = s.sums[2] + set_point(h.layout, h.x) + _log_jacobian(s)
     for move in range(h.active[0] if abs(density) < math.inf and _within_reach(h, h.x) else 0):
         direction, start = shifted(h.directions, move * size), 0.0
         for k in range(size):

@@ -104,7 +104,7 @@ class Coordinates(Struct):
 def make_coordinates(values: np.ndarray, members: Sequence[Conditional]) -> Coordinates:
     """The shaped members must come last."""
     free = [family for family in members if not is_shaped(family)]
-    addresses = np.concatenate([family.members.ravel() for family in members]).astype(np.int32)
+    addresses = np.concatenate([np.zeros(0), *(f.members.ravel() for f in members)]).astype(np.int32)
     limits = np.hstack([np.zeros((2, 0)), *(family.fixed_limits for family in free)])
     size = limits.shape[1]
     widths, counts, orders = np.hstack(

@@ -135,7 +135,8 @@ def _observations(model: Model, addresses: np.ndarray, value: Expr) -> Iterator[
     """A row for each address, from each statement that observes some of them once each."""
     number = np.full(model.store.size, -1)
     number[addresses] = np.arange(len(addresses))
-    for factor in (f for f in model.factors if not f.latent and f.distribution in GAUSSIAN and f.is_node):
+    observed = [f for f in model.factors if not f.latent and f.distribution in GAUSSIAN and f.is_node]
+    for factor in (opened for f in observed for opened in (f, *_one_step_opened(model, f, number >= 0))):
         for leaf in (leaf for leaf in reads([factor.density]) if leaf.op == "ref"):
             whose = np.broadcast_to(number[leaf.data], len(factor))
             rows = np.flatnonzero(whose >= 0)
@@ -146,6 +147,24 @@ def _observations(model: Model, addresses: np.ndarray, value: Expr) -> Iterator[
             for bell in _bells(factor, apply("log", leaf) if value.op == "log" else leaf):
                 mean, precision = take(bell, row_of)
                 yield Bell(mean, precision * const(seen))
+
+
+def _one_step_opened(model: Model, factor: Factor, nodes: np.ndarray) -> Iterator[Factor]:
+    """Rows that read a definition of one of the `nodes`, with its expression in its place.
+
+    So a state that is written as the last one plus an innovation counts as observing the innovation.
+    """
+    links = model.links
+    for leaf in (leaf for leaf in reads([factor.density]) if leaf.op == "ref" and not leaf.uniform):
+        vertex = links.writer[leaf.data]
+        relation = np.where((vertex >= 0) & (vertex < links.defined), links.relation_of(vertex), -1)
+        for number in distinct(relation[relation >= 0]):
+            definition, rows = links.definitions[number], np.flatnonzero(relation == number)
+            is_formula = definition.role == "plain" and not definition.operation
+            if is_formula and any(nodes[read].any() for read in definition.sources()):
+                [value] = take([definition.value], vertex[rows] - links.relation_start[number])
+                density, own = take([factor.density, leaf], rows)
+                yield replace(factor.take(rows), density=substitute([density], {own: value})[0])
 
 
 def _combined(bells: list[Bell]) -> Bell:

@@ -17,7 +17,7 @@ from bugs_samplers.team import Team, summed
 _LEAST_BURNIN = 100  # a shorter one asks for a quick look, and gets no scouts
 _LOOKS = 12  # at a scout, in the second half of its run. Their mean evens out the noise of the density
 _LONGEST_BURST = 4  # of consecutive sweeps in a look, which show each node's spread given the others
-_MOST_STRIDE = 8  # sweeps between looks, in the first round. Later rounds double it
+_MOST_STRIDE = 4  # sweeps between looks, in the first round. Later rounds double it
 _SHARE_OF_BURNIN = 0.5  # of its predicted time, that a race may take
 _LEAST_NS, _MOST_NS = 8e8, 6e10  # but a small model can spare a second, and none should wait over a minute
 _FEWEST_SCOUTS = 4  # two rounds. If even these cost too much, there is no race
