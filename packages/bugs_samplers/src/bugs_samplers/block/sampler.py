@@ -24,6 +24,7 @@ from bugs_samplers.block.structs import (
     TRIES,
     State,
 )
+from bugs_samplers.block.transport import slices_for
 from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.joint import JointSite
 from bugs_samplers.joint.step import JointStep
@@ -73,6 +74,7 @@ class BlockSampler(JointStep):
         self._curvature = None if block.exact else Curvature(self.state, layout)
         self._healthy = np.zeros(1, bool)
         self._slow = np.zeros(self.state.hyper.trace.shape[1], bool)
+        self._newly_carried = np.zeros(1, bool)  # whether the last window added hyperparameters to the moves
         self._began = np.zeros(1, np.int64)  # the sweep from which the windows count
         self._skipped = np.zeros(1, np.int64)  # and that up to which they are left out
         self.state.tuning[ADAPT_UNTIL] = home.clock.burnin
@@ -109,13 +111,21 @@ class BlockSampler(JointStep):
         """About how many a Hamiltonian path takes."""
         return min(float(self.state.tuning[ANGLE] / math.exp(self.state.tuning[LOG_STEP])), MOST_STEPS)
 
+    @property
+    def _slices(self) -> float:
+        return slices_for(int(self.state.hyper.active[0]))
+
+    @property
+    def unsettled(self) -> bool:
+        return bool(self._newly_carried[0])
+
     def period(self, family: Conditional, own_cost: float, cost: float) -> int:
         watched = zip(self.block.watched, self._slow[self.state.hyper.size :], strict=True)
         cost = own_cost / 10 if dict(watched).get(family) else cost
-        return self.block.period(cost, self.steps, self.state.hyper.active[0]) if self._healthy[0] else 1
+        return self.block.period(cost, self.steps, self._slices) if self._healthy[0] else 1
 
     def cost(self) -> float:
-        return self.block.cost(self.steps, self.state.hyper.active[0])
+        return self.block.cost(self.steps, self._slices)
 
     def upgrades(self, updates: float) -> list[Upgrade]:
         """By usual counts and not by its tuning, so that a resumed chain makes the same choice."""
@@ -191,6 +201,7 @@ class BlockSampler(JointStep):
         covariance = centred[:, moving].T @ centred[:, moving] / length
         shrunk = len(moving) / (len(moving) + 0.1 * length)
         root = np.linalg.cholesky((1 - shrunk) * covariance + shrunk * np.diag(np.diag(covariance)))
+        self._newly_carried[0] = len(moving) > hyper.active[0]
         hyper.centre[:], hyper.active[0] = trace.mean(axis=0)[:size], len(moving)
         hyper.directions[:], hyper.coordinates[:] = 0.0, 0.0
         hyper.directions[: len(moving), moving] = root.T
@@ -207,6 +218,7 @@ class BlockSampler(JointStep):
             self._slow,
             *aim,
             hyper.traced,
+            self._newly_carried,
             self._began,
             self._skipped,
             hyper.trace[: hyper.traced[0] if may_tune_again else 0],

@@ -45,7 +45,7 @@ def _hyper(block: Block, values: np.ndarray) -> Hyper:
     return Hyper(
         layout=make_coordinates(values, block.hyperparameters),
         size=size,
-        **{name: np.zeros(size) for name in ("x", "proposed", "centre")},
+        **{name: np.zeros(size) for name in ("x", "proposed", "start", "aside", "centre")},
         **{name: np.zeros((size, size)) for name in ("directions", "coordinates")},
         active=np.zeros(1, np.int64),
         watched=watched,

@@ -44,6 +44,8 @@ class Hyper(Struct):
     size: int
     x: Floats
     proposed: Floats
+    start: Floats
+    aside: Floats
     active: Ints
     centre: Floats
     directions: Floats

@@ -30,6 +30,11 @@ class JointStep(Step):
         """Roughly, the ns of an update as it is now tuned."""
         return self.group.cost()
 
+    @property
+    def unsettled(self) -> bool:
+        """Whether it has just changed its ways so much that it is too soon to judge it."""
+        return False
+
     def pause_tuning(self) -> None:
         """It is to run only now and then, which would mislead whatever it learns from consecutive sweeps."""
 

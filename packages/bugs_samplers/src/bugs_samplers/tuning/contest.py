@@ -127,12 +127,15 @@ class Contest:
     def go_on(self) -> None:
         if self._now < self.due:
             return
+        halfway = self._clock.burnin // 2
         if self._stage == Stage.OPENING:
             self._try(Lineup.RESERVES)
         elif self._stage == Stage.LOOKING:
             self._judge()
         elif self.lineup in _CALLING_UP and self._now < self._reserves.tuned_at:
             self._check_reserves()
+        elif self._tried == [Lineup.BLOCKS] and self._lineups.blocks_are_unsettled and self._now < halfway:
+            self._enter(Stage.TUNING, min(self._now, halfway - self._now))
         else:
             self.trace.rows[0], self.trace.wanted[0] = 0, _FIRST_LOOK
             self._enter(Stage.LOOKING, _FIRST_LOOK)

@@ -76,6 +76,10 @@ class Lineups:
             *[Lineup.BOTH] * bool(self._reserves.steps and self._blocks),
         ]
 
+    @property
+    def blocks_are_unsettled(self) -> bool:
+        return any(block.unsettled for block in self._blocks)
+
     def pause_blocks(self) -> None:
         for block in self._blocks:
             block.pause_tuning()
