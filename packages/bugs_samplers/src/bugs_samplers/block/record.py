@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from bugs_graph.representation.algebra import total
-from bugs_graph.representation.expr import Expr
+from bugs_graph.representation.algebra import multiplicands, total
+from bugs_graph.representation.expr import Expr, depending_on
 from bugs_graph.representation.relations import Factor
 
 from bugs_samplers.block.constraints import Rounds
@@ -73,16 +73,18 @@ class Block(BaseGroup):
         rows = sum(_NS_PER_FACTOR + loop_cost([term], count, runs=1) for count, term in sums)
         return rows + self.elimination.entries + 3.0 * len(self.addresses)
 
-    @property
+    @functools.cached_property
     def factor_cost(self) -> float:
-        orienting = len(self.rounds.used) * (self.elimination.entries + 4.0 * len(self.addresses))
-        return (
-            200
-            + orienting
-            + self.elimination.work
-            + 2.0 * self.elimination.entries
-            + 10.0 * len(self.addresses)
-        )
+        """Of assembling and factorising. Rows with a precision of their own are assembled one by one."""
+        entries, size = self.elimination.entries, len(self.addresses)
+        by_row = sum(len(t.factor) * len(t.variables) ** 2 for t in self.terms if self._weighs_by_row(t))
+        orienting = len(self.rounds.used) * (entries + 4.0 * size)
+        return 200 + 0.5 * (by_row + self.elimination.work) + 1.5 * entries + 6.0 * size + orienting
+
+    def _weighs_by_row(self, terms: Terms) -> bool:
+        inside = depending_on(terms.quadratic, terms.variables.__contains__)
+        weights = [x for term in terms.quadratic for x in multiplicands(term)[1] if x not in inside]
+        return not all(weight.uniform for weight in weights)
 
     @functools.cached_property
     def watched(self) -> list[Conditional]:
@@ -92,7 +94,7 @@ class Block(BaseGroup):
 
     def cost(self, steps: float = USUAL_STEPS, moves: float = 0.0) -> float:
         """Of an update with this many Hamiltonian steps, and moves of hyperparameters."""
-        passes = 2 * moves + (0 if self.exact else 2 + 1.5 * steps)
+        passes = moves + (0 if self.exact else 1.5 + 1.3 * steps)
         return self.factor_cost * (1 + 2 * moves) + self.pass_cost * passes
 
     def period(self, own_cost: float, steps: float = USUAL_STEPS, moves: float = 0.0) -> int:

@@ -39,16 +39,18 @@ _MOST_SAMPLES = 16  # of the curvature, in a window
 _LOST_SHARE = 0.01  # of the sweeps after burn-in, beyond which draws lost to rounding are reported
 _LEAST_ACCEPTANCE = 0.5  # below it, the members' own samplers must run in every sweep
 _SETTLED = 0.12  # the share of its tuning, before which a slow trace may only show the way in from the start
+_WIDENED = 1.4
 _SLOW = 0.6  # the autocorrelation from which a hyperparameter is worth moving with the block
 _STALLED = 0.8  # and from which a member's own sampler gets more time
 
 
 def _windows(burnin: int) -> list[int]:
-    """Where they end. They double, but the last is short, in case the chain settled late.
+    """Where they end. They lengthen, but the last is short, in case the chain settled late.
 
     The last eighth of burn-in is left for the step size.
     """
-    ends = {burnin * 7 // 8, burnin * 3 // 4, *(burnin >> k for k in range(1, burnin.bit_length()))}
+    ends = {burnin * sixteenths // 16 for sixteenths in (3, 6, 12, 14)}
+    ends |= {burnin >> k for k in range(1, burnin.bit_length())}
     return sorted(end for end in ends if end >= _SHORTEST_WINDOW) or [burnin]
 
 
@@ -74,7 +76,7 @@ class BlockSampler(JointStep):
         self._curvature = None if block.exact else Curvature(self.state, layout)
         self._healthy = np.zeros(1, bool)
         self._slow = np.zeros(self.state.hyper.trace.shape[1], bool)
-        self._newly_carried = np.zeros(1, bool)  # whether the last window added hyperparameters to the moves
+        self._unsettled = np.zeros(1, bool)  # whether the last window widened the moves, or began some
         self._began = np.zeros(1, np.int64)  # the sweep from which the windows count
         self._skipped = np.zeros(1, np.int64)  # and that up to which they are left out
         self.state.tuning[ADAPT_UNTIL] = home.clock.burnin
@@ -117,7 +119,7 @@ class BlockSampler(JointStep):
 
     @property
     def unsettled(self) -> bool:
-        return bool(self._newly_carried[0])
+        return bool(self._unsettled[0])
 
     def period(self, family: Conditional, own_cost: float, cost: float) -> int:
         watched = zip(self.block.watched, self._slow[self.state.hyper.size :], strict=True)
@@ -201,7 +203,8 @@ class BlockSampler(JointStep):
         covariance = centred[:, moving].T @ centred[:, moving] / length
         shrunk = len(moving) / (len(moving) + 0.1 * length)
         root = np.linalg.cholesky((1 - shrunk) * covariance + shrunk * np.diag(np.diag(covariance)))
-        self._newly_carried[0] = len(moving) > hyper.active[0]
+        spreads = np.linalg.norm(hyper.directions[:, moving], axis=0)
+        self._unsettled[0] = (np.sqrt(np.diag(covariance)) > _WIDENED * spreads).any()
         hyper.centre[:], hyper.active[0] = trace.mean(axis=0)[:size], len(moving)
         hyper.directions[:], hyper.coordinates[:] = 0.0, 0.0
         hyper.directions[: len(moving), moving] = root.T
@@ -218,7 +221,7 @@ class BlockSampler(JointStep):
             self._slow,
             *aim,
             hyper.traced,
-            self._newly_carried,
+            self._unsettled,
             self._began,
             self._skipped,
             hyper.trace[: hyper.traced[0] if may_tune_again else 0],

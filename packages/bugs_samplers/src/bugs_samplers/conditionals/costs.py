@@ -11,9 +11,9 @@ _FUSED = 0.5  # the time of an operation in machine code, beside that in a tape
 _NS_TO_COMPILE_A_LOOP, _NS_TO_COMPILE = 4e6, 4e5  # and for each of its operations
 _NS_PER_CALL = 4.0  # of machine code
 _LONE_ROW = 4.0  # in machine code, an operation on one row takes about as long as on a vector of this many
-_NS_PER_ELEMENT = 1.8  # that an array operation reads
+_NS_PER_ELEMENT = 1.0  # that an array operation reads
 _FACTORISING = ("inverse", "logdet", "eigen_values", "correlation_inverse", "cholesky_factor")
-_NS_PER_CUBE = 0.3  # of the order of a matrix that is factorised
+_NS_PER_CUBE = 0.08  # of the order of a matrix that is factorised
 
 
 def cost_of(roots: list[Expr]) -> float:

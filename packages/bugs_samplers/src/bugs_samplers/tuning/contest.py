@@ -135,7 +135,7 @@ class Contest:
         elif self.lineup in _CALLING_UP and self._now < self._reserves.tuned_at:
             self._check_reserves()
         elif self._tried == [Lineup.BLOCKS] and self._lineups.blocks_are_unsettled and self._now < halfway:
-            self._enter(Stage.TUNING, min(self._now, halfway - self._now))
+            self._enter(Stage.TUNING, min(self._now // 2, halfway - self._now))
         else:
             self.trace.rows[0], self.trace.wanted[0] = 0, _FIRST_LOOK
             self._enter(Stage.LOOKING, _FIRST_LOOK)
