@@ -62,6 +62,7 @@ class Struct:
         self.__dict__.update(fields)
         self._tables = []
         self._slots = np.zeros(len(fields), np.int64)
+        self._address = int(self._slots.ctypes.data)
         for slot, (name, kind) in enumerate(self._kinds.items()):
             value = fields[name]
             if kind is int:
@@ -76,7 +77,7 @@ class Struct:
 
     @property
     def address(self) -> int:
-        return int(self._slots.ctypes.data)
+        return self._address
 
 
 def numba_type(kind: Any) -> Any:

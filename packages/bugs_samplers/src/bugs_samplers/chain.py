@@ -176,6 +176,7 @@ class Chain:
                 self._scout(resume[0])
         for settling in self._settling:
             settling.begin()
+        self._set_periods(self._lineups.periods(self._contest.lineup))
         self._tune()
 
     def _scout(self, opening: dict[str, Any]) -> None:
@@ -290,13 +291,13 @@ class Chain:
 
     def _tune(self) -> None:
         """Steps learn from the chain when they choose to. Joint ones then say how much help they need."""
-        for step in (*self._steps, *self._reserves.steps):
-            step.tune()
-        lineup = self._contest.lineup
+        changed = [step.tune() for step in (*self._steps, *self._reserves.steps)]
+        lineup, is_contests_turn = self._contest.lineup, self._now >= self._contest.due
         self._contest.go_on()
         for settling in self._settling if self._contest.lineup != lineup else ():
             settling.test_afresh()
-        self._set_periods(self._lineups.periods(self._contest.lineup))
+        if any(changed) or is_contests_turn:
+            self._set_periods(self._lineups.periods(self._contest.lineup))
         if self._now >= self._upgrade_due:
             passes = USUAL_RUN * self._sweep.repeats[self._lineups.levels]
             self._upgrade([*map(float, passes / np.maximum(self._periods, 1))])

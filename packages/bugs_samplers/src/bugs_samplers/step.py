@@ -27,8 +27,9 @@ class Step:
     owes = 0  # the address of the exchange that sends this step's new values, if it leaves that for later
     next_tuning: float = math.inf  # the count of sweeps at which `tune` is next due
 
-    def tune(self) -> None:
-        """Learn from the chain so far, if that is due."""
+    def tune(self) -> bool:
+        """Learn from the chain so far, if that is due. True if its cost or its need of help may be new."""
+        return False
 
     def upgrades(self, updates: float) -> list[Upgrade]:
         """The machine code that would repay its compiling in so many updates."""

@@ -6,6 +6,7 @@ the same object, so shared work is found by identity.
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import weakref
 from collections.abc import Callable, Iterable, Sequence
@@ -66,6 +67,7 @@ class Expr:
 
 
 _interned: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
+_REMEMBERED = 1024  # single numbers, which the algebra makes again and again
 _SMALL_ARRAY = 64  # entries; such an array is its own key
 _SAMPLED = 32  # entries that, with its sum, key a larger one: hashing all would slow large models
 
@@ -89,7 +91,21 @@ def _leaf(op: str, data: np.ndarray) -> Expr:
 
 
 def const(data: Any) -> Expr:
+    if type(data) in (int, float):
+        return _number(float(data).hex())  # which tells 0 from -0
     return _leaf("const", np.asarray(data, np.float64, order="C"))
+
+
+@functools.lru_cache(_REMEMBERED)
+def _number(digits: str) -> Expr:
+    return _leaf("const", np.array(float.fromhex(digits)))
+
+
+def _folded(op: str, *args: Expr) -> Expr:
+    return const(OPERATIONS[op].evaluate(*(arg.data for arg in args)))
+
+
+_folded_numbers = functools.lru_cache(_REMEMBERED)(_folded)
 
 
 def ref(addresses: Any) -> Expr:
@@ -121,7 +137,7 @@ def apply(op: str, *operands: Expr | float) -> Expr:
     """Build an operation, folding constants and taking the stable form of common compositions."""
     args = tuple(x if isinstance(x, Expr) else const(x) for x in operands)
     if all(arg.op == "const" for arg in args):
-        return const(OPERATIONS[op].evaluate(*(arg.data for arg in args)))
+        return (_folded_numbers if all(arg.uniform for arg in args) else _folded)(op, *args)
     simpler = _simplify_unary(op, *args) if len(args) == 1 else _simplify(op, *args)
     return simpler or _interned.get((op, args)) or _interned.setdefault((op, args), Expr(op, args))
 

@@ -35,7 +35,7 @@ from bugs_samplers.team import alone
 
 _SHORTEST_WINDOW, _SHORTEST_TRACE = 10, 25
 _LONG_ENOUGH = 100  # updates in burn-in, for what was learned from them to be kept
-_MOST_SAMPLES = 16  # of the curvature, in a window
+_MOST_SAMPLES, _SWEEPS_PER_SAMPLE = 16, 8  # of the curvature, in a window
 _LOST_SHARE = 0.01  # of the sweeps after burn-in, beyond which draws lost to rounding are reported
 _LEAST_ACCEPTANCE = 0.5  # below it, the members' own samplers must run in every sweep
 _SETTLED = 0.12  # the share of its tuning, before which a slow trace may only show the way in from the start
@@ -89,7 +89,9 @@ class BlockSampler(JointStep):
         self._sampled: set[int] = set()
         height = self._curvature.height if self._curvature else 0
         for first, last in pairwise([began, *self._ends] if height else ()):
-            count = int(np.clip(2 * (last - first) // (height + 1), 1, _MOST_SAMPLES))
+            count = int(
+                np.clip((last - first) // max((height + 1) / 2, _SWEEPS_PER_SAMPLE), 1, _MOST_SAMPLES)
+            )
             self._sampled |= {last - k * (last - first) // count for k in range(count)}
         self._events = sorted({*self._ends, *self._sampled}, reverse=True)
 
@@ -169,10 +171,10 @@ class BlockSampler(JointStep):
             "that the data cannot tell apart"
         ]
 
-    def tune(self) -> None:
+    def tune(self) -> bool:
         sweep, curvature, tuning = int(self._clock.sweep[0]), self._curvature, self.state.tuning
         if sweep < self.next_tuning:
-            return
+            return False
         overdue = sweep > self.next_tuning  # the chain was resumed without its tuning
         self._drop_events_until(sweep)
         if curvature and (sweep in self._sampled or overdue):
@@ -186,6 +188,7 @@ class BlockSampler(JointStep):
                 curvature.install()
             tuning[[TRIES, ACCEPTED]] = 0
             self._read_trace(sweep)
+        return sweep in self._ends or overdue
 
     def _read_trace(self, sweep: int) -> None:
         """Hyperparameters that were slow in a late window start to move with the block, and go on so."""

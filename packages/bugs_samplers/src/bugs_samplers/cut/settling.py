@@ -149,10 +149,10 @@ class Settling(Step):
     def _kept_in_this_test(self) -> int:
         return min(self._sweep - self._test_began, self._kept())
 
-    def tune(self) -> None:
+    def tune(self) -> bool:
         """Double the repeats while a node lags. In the middle of burn-in, try fewer once."""
         if (sweep := self._sweep) < self.next_tuning:
-            return
+            return False
         lags, middle = self._lags(), self._burnin // 2
         raised_early = self._repeats > FIRST_REPEATS and self._test_began < middle // 2
         self.next_tuning = sweep + max(_SHORTEST_TEST, int(_TEST_GROWTH * (sweep - self._test_began)))
@@ -165,6 +165,7 @@ class Settling(Step):
             self._start_test(max(self._repeats // _RETRY_DIVISOR, FIRST_REPEATS))
         if sweep < middle:
             self.next_tuning = min(self.next_tuning, middle)
+        return False
 
     def cautions(self) -> list[str]:
         lags, doubtful, slowest = self._lags(), self._doubtful_sweeps, self._slowest

@@ -106,9 +106,9 @@ class NoUTurnStep(DensityStep):
         step = self._gradient_cost + _NS_PER_DIRECTION * metric.length * metric.rank[0]
         return float((self._steps_per_path[0] + 2) * step)
 
-    def tune(self) -> None:
+    def tune(self) -> bool:
         if self._clock.sweep[0] < self.next_tuning:
-            return
+            return False
         counts = self._path.counts
         if counts.paths[0]:
             self._steps_per_path[0] = counts.steps[0] / counts.paths[0]
@@ -116,6 +116,7 @@ class NoUTurnStep(DensityStep):
         if self._clock.sweep[0] < self._clock.burnin:
             self._learn()
         self._begin_window()
+        return True
 
     def _learn(self) -> None:
         """Every rank takes the lead's, as linear algebra may round differently on another processor."""

@@ -16,9 +16,9 @@ from bugs_graph.representation.relations import UNCONSTRAINED_VECTORS
 from bugs_graph.representation.rows import starts
 from bugs_math.distributions import ZERO_SUM
 from bugs_math.distributions.vocabulary import TINY
-from bugs_math.jit import helper
+from bugs_math.jit import helper, kernel
 from bugs_math.linalg import cholesky
-from bugs_math.structs import Floats, Indices, Ints, Struct, shifted
+from bugs_math.structs import Floats, Indices, Ints, Struct, call, shifted
 
 from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.conditionals.zero_sum import sum_numbers
@@ -99,6 +99,11 @@ class Coordinates(Struct):
     first_coordinate: Ints
     order: Ints
     factors: Floats
+    shaped_jacobian: Floats
+    # Kernels, so that only a model with shaped nodes compiles them.
+    read_shaped: int
+    set_shaped: int
+    through_shaped: int
 
 
 def make_coordinates(values: np.ndarray, members: Sequence[Conditional]) -> Coordinates:
@@ -120,6 +125,8 @@ def make_coordinates(values: np.ndarray, members: Sequence[Conditional]) -> Coor
         first_coordinate=size + starts(counts),
         order=np.ascontiguousarray(orders),
         factors=np.zeros(len(addresses)),
+        shaped_jacobian=np.zeros(1),
+        **{k.name: k.address if len(widths) else 0 for k in (read_shaped, set_shaped, through_shaped)},
     )
 
 
@@ -134,6 +141,12 @@ def _shaped_node(layout: Coordinates, k: int, x: Floats) -> tuple[Indices, int, 
 @helper
 def read_point(layout: Coordinates, x: Floats) -> None:
     read_nodes(layout.scales, x)
+    if layout.count:
+        call(layout.read_shaped, layout, x)
+
+
+@kernel
+def read_shaped(layout: Coordinates, x: Floats) -> None:
     values = layout.values
     for k in range(layout.count):
         (addresses, width, own, factor), n = _shaped_node(layout, k, x), layout.order[k]
@@ -201,7 +214,14 @@ def _set_precision(values: Floats, addresses: Indices, n: int, x: Floats, factor
 @helper
 def set_point(layout: Coordinates, x: Floats) -> float:
     """Returns the log Jacobian, which is minus infinity if a node has been rounded on to a bound."""
-    jacobian = set_nodes(layout.scales, x)
+    if layout.count:
+        call(layout.set_shaped, layout, x)
+    return set_nodes(layout.scales, x) + layout.shaped_jacobian[0]
+
+
+@kernel
+def set_shaped(layout: Coordinates, x: Floats) -> None:
+    jacobian = 0.0
     for k in range(layout.count):
         addresses, width, own, factor = _shaped_node(layout, k, x)
         if layout.order[k] == _FIELD:
@@ -210,7 +230,7 @@ def set_point(layout: Coordinates, x: Floats) -> float:
             jacobian += _set_precision(layout.values, addresses, layout.order[k], own, factor)
         else:
             jacobian += _set_simplex(layout.values, addresses, width, own)
-    return jacobian
+    layout.shaped_jacobian[0] = jacobian
 
 
 @helper
@@ -250,6 +270,12 @@ def to_gradient(layout: Coordinates, slopes: Floats, gradient: Floats) -> None:
     for k in range(layout.scales.size):
         gradient[k] = slopes[k]
     chain_rule(layout.scales, gradient)
+    if layout.count:
+        call(layout.through_shaped, layout, slopes, gradient)
+
+
+@kernel
+def through_shaped(layout: Coordinates, slopes: Floats, gradient: Floats) -> None:
     for k in range(layout.count):
         addresses, width, out, factor = _shaped_node(layout, k, gradient)
         own_slopes = shifted(slopes, layout.first_element[k])

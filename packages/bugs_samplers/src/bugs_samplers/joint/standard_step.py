@@ -103,9 +103,9 @@ class StandardStep(JointStep):
     def cost(self) -> float:
         return self.inner.cost()
 
-    def tune(self) -> None:
-        self.inner.tune()
-        self.next_tuning = self.inner.next_tuning
+    def tune(self) -> bool:
+        changed, self.next_tuning = self.inner.tune(), self.inner.next_tuning
+        return changed
 
     def adapted(self) -> list[np.ndarray]:
         return self.inner.adapted()
