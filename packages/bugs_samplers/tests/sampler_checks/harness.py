@@ -2,11 +2,15 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from bugs_samplers.plan import Plan
 from bugs_samplers.scheduling import plan_for
 from bugs_samplers.testing import experiments
 from bugs_samplers.testing.scores import compare
 
 from sampler_checks.problems import samplers_of
+
+NEVER = 2**62  # as a period
 
 
 class Outcome(NamedTuple):
@@ -47,3 +51,26 @@ def on_ranks(model, options, size, *, burnin, draws=50, seed=1, keep_burnin=Fals
     """Rank 0's draws, notices and chain, with every step split that can be."""
     plan, discard = plan_for(model, options), 0 if keep_burnin else burnin
     return experiments.run_on_ranks(plan, size, burnin=burnin, draws=draws, seed=seed, discard=discard)[:3]
+
+
+class _Unaided(Plan):
+    def periods(self, period_of=()):
+        held = [any(group.holds(choice.conditional) for group in self.blocks) for choice in self.choices]
+        return np.where(held, NEVER, 1)
+
+
+def unaided(plan):
+    """The plan with no contest, in which only the joint updates move their members after the first sweep."""
+    return _Unaided(plan.model, plan.choices, plan.blocks, plan.levels, plan.joint_samplers)
+
+
+def assert_same_on_ranks(plan, burnin, draws=30):
+    """Returns the chain that ran alone."""
+    one, *shared = (
+        experiments.run_on_ranks(plan, size, burnin=burnin, draws=draws, seed=1, discard=burnin)
+        for size in (1, 2, 3)
+    )
+    assert np.ptp(one.draws, axis=0).any()
+    for run in shared:
+        np.testing.assert_allclose(run.draws, one.draws, rtol=1e-5, atol=1e-5)
+    return one.chain
