@@ -9,7 +9,7 @@ import pytest
 from bugs_graph import starting_values
 from bugs_samplers import alone, make_plan
 from bugs_samplers.scheduling import chain_for
-from bugs_samplers.testing.experiments import run_on_ranks
+from bugs_samplers.testing.experiments import run_on_ranks, tuned_run
 from bugs_samplers.testing.scores import LIMIT, compare
 from bugs_samplers.tuning import contest
 from bugs_samplers.tuning.contest import Contest, Stage
@@ -31,6 +31,11 @@ DATA = {"r": [1, 2, 4, 3, 0, 2], "n": COUNT, "seen": [0, 1, 0, 2, 0, 0], "k": 7}
 def plan_of(text, monitors=None, **settings):
     data = {name: x for name, x in DATA.items() if f" {name}[" in text or f" {name} ~" in text}
     return make_plan(compiled(text, monitors, **data), **settings)
+
+
+def lineups_for(name):
+    """A group that sums nodes out has no standard form."""
+    return [lineup for lineup in Lineup if lineup != Lineup.STANDARD or name != "summed"]
 
 
 def ridge(monitors=("a", "b"), **settings):
@@ -71,6 +76,17 @@ def every_lineup_is_tried(monkeypatch):
     """In the fewest sweeps, and beginning with the reserves."""
     monkeypatch.setattr(Contest, "_hope", lambda self, lineup: 0.0)
     monkeypatch.setattr(contest, "_FREE_NS", 0.0)
+
+
+def rig_for(winner, monkeypatch):
+    compare_looks = Contest._compare_looks
+
+    def rigged(self):
+        compare_looks(self)
+        for lineup, result in self._results.items():
+            self._results[lineup] = result._replace(loss=result.loss * (1e6 if lineup == winner else 1e12))
+
+    monkeypatch.setattr(Contest, "_compare_looks", rigged)
 
 
 def test_a_chain_that_mixes_badly_takes_the_reserves_and_finds_the_posterior():
@@ -118,6 +134,21 @@ def test_plain_samplers_hold_no_contest():
     assert not plan.reserves and chain._contest.over and chain._contest.passes == 1
 
 
+@pytest.mark.parametrize(
+    "name", ["groups", *(pytest.param(n, marks=pytest.mark.heavy) for n in ("summed", "cut"))]
+)
+def test_every_lineup_finds_the_posterior_of_the_plain_samplers(name, every_lineup_is_tried, monkeypatch):
+    plan, scores = plan_of(TEXTS[name]), {}
+    plain = tuned_run(make_plan(plan.model, plain=True), 10_000, 5, 1000, 0)[1]
+    for winner in lineups_for(name):
+        with monkeypatch.context() as patch:
+            rig_for(winner, patch)
+            chain = tuned(plan)
+        assert chain._contest.lineup == winner
+        scores[winner] = compare(chain.sample(6000), plain, plan.model.labels).score
+    assert max(scores.values()) < LIMIT, scores
+
+
 def stops_of(chain):
     """Runs it to the end of its tuning. Yields around each change of stage, and in between."""
     since, last = 0, None
@@ -127,6 +158,7 @@ def stops_of(chain):
         if since in (0, 40) or since % 300 == 180 or chain._now + 1 == chain._contest.due:
             yield now[:2], copy.deepcopy(chain.snapshot())
         chain.tune_on(1) if chain.owes_tuning else chain.advance(1)
+    yield (chain._contest.lineup, chain._contest._stage), copy.deepcopy(chain.snapshot())
 
 
 def assert_resumes_anywhere(plan, **settings):
@@ -150,21 +182,18 @@ def test_a_chain_resumes_from_anywhere_in_its_extra_sweeps(monkeypatch):
     ("name", "winner"),
     [
         pytest.param(name, winner, marks=[pytest.mark.heavy] * (name != "groups" or winner != Lineup.BLOCKS))
-        for name, winner in itertools.product(TEXTS, Lineup)
+        for name in TEXTS
+        for winner in lineups_for(name)
     ],
 )
 def test_a_chain_resumes_from_every_stage_whatever_wins(name, winner, every_lineup_is_tried, monkeypatch):
     """Burn-in is long enough for blocks that win to go on tuning."""
-    compare_looks = Contest._compare_looks
-
-    def rigged(self):
-        compare_looks(self)
-        for lineup, result in self._results.items():
-            self._results[lineup] = result._replace(loss=result.loss * (1e6 if lineup == winner else 1e12))
-
-    monkeypatch.setattr(Contest, "_compare_looks", rigged)
+    rig_for(winner, monkeypatch)
     stages = assert_resumes_anywhere(plan_of(TEXTS[name]), burnin=3000)
-    assert stages >= {*itertools.product(Lineup, [Stage.TUNING, Stage.LOOKING]), (winner, Stage.OVER)}
+    assert stages >= {
+        *itertools.product(lineups_for(name), [Stage.TUNING, Stage.LOOKING]),
+        (winner, Stage.OVER),
+    }
     assert (Lineup.BLOCKS, Stage.OPENING) in stages
 
 
