@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from bugs_graph.backends import memory
 from bugs_graph.backends.calls import make_calls, run_calls
-from bugs_graph.backends.machine import loading
+from bugs_graph.backends.machine import loading, outline
 from bugs_graph.backends.machine.outline import outline_of
 from bugs_graph.backends.memory import padded
 from bugs_graph.backends.one_off import evaluate
@@ -67,6 +68,67 @@ def test_a_range_reads_and_writes_its_own_rows_and_no_others(first, end, run_len
     np.add.at(expected, 3 * rows + scattered[own], numbers)
     expected[3 * rows + 5] += numbers.sum()
     np.testing.assert_allclose(out, expected, rtol=1e-12)
+
+
+_SIZES = np.array([70, 1, 33, 200, 8, 95, 64, 9])
+_SORTED = np.repeat(np.arange(len(_SIZES)), _SIZES)
+INDICES = {  # of a leaf that stays in one place within a segment, and of one that steps or wanders
+    "nested loops": np.divmod(np.arange(7 * 43), 43),
+    "sorted groups": (_SORTED, np.random.default_rng(0).integers(0, 200, len(_SORTED))),
+    "ragged loops": (_SORTED, np.concatenate([np.arange(size) for size in _SIZES])),
+}
+
+
+@pytest.fixture
+def as_if_long(monkeypatch):
+    """Cutting pays, whatever the other costs, and small counts take a byte."""
+    monkeypatch.setattr(outline, "_NS_TO_GATHER", 100.0)
+    monkeypatch.setattr(memory, "_LONG_COLUMN", 100)
+
+
+def in_segments(name):
+    """Its values, a loop, the array that it writes, and what some rows should add to that."""
+    (outer, inner), random = INDICES[name], np.random.default_rng(1)
+    rows, values = len(outer), padded(random.normal(size=210))
+    counts, weights, out = (
+        random.integers(-100, 100, rows),
+        random.normal(size=rows),
+        padded(np.zeros(211 + rows)),
+    )
+    value = apply("exp", ref(outer)) * const(counts.astype(float)) + ref(10 + inner) * const(weights)
+    writes = [Write(value, Cells(out, place), adds=True) for place in (outer, 10 + inner, 210)]
+    loop = Loop(rows, [*writes, Write(value, Cells(out, 211 + np.arange(rows)))], rows)
+
+    def expected(own):
+        numbers = (np.exp(values[outer]) * counts + values[10 + inner] * weights)[own]
+        places = np.concatenate([outer[own], 10 + inner[own], np.full(len(own), 210), 211 + own])
+        return np.bincount(places, np.tile(numbers, 4), len(out))
+
+    return values, loop, out, expected
+
+
+@pytest.mark.parametrize(("first", "end"), [(0, None), (5, 6), (45, 80), (70, 71), (71, 290), (86, 86)])
+@pytest.mark.parametrize("name", INDICES)
+def test_a_range_of_a_loop_in_segments_agrees_with_numpy(name, first, end, as_if_long):
+    values, loop, out, expected = in_segments(name)
+    found, table = outline_of(values, loop)
+    np.testing.assert_array_equal(table.segments.starts, np.unique(INDICES[name][0], return_index=True)[1])
+    accesses = {instruction.what for instruction in found.instructions}
+    assert {"one", "bytes"} <= accesses and ("indexed" in accesses) == (name == "sorted groups")
+    run(values, [loop], first, end)
+    np.testing.assert_allclose(out, expected(np.arange(loop.rows)[first:end]), rtol=1e-11, atol=1e-11)
+
+
+def test_runs_of_several_loops_in_segments_each_have_their_own_calls(as_if_long):
+    cases = [in_segments(name) for name in INDICES]
+    runners = [loading.compile_loops(values, [loop])[0] for values, loop, *_ in cases]
+    which, first, end = np.array([[2, 0, 1, 0, 1, 2], [100, 250, 7, 0, 400, 0], [480, 301, 7, 44, 480, 71]])
+    calls = make_calls(runners, which, first, end)
+    run_calls(calls)
+    assert np.diff(calls.first_call).tolist() == [6, 2, 0, 2, 3, 2]
+    for number, (*_, out, expected) in enumerate(cases):
+        own = np.concatenate([np.arange(*ends) for ends in np.c_[first, end][which == number]])
+        np.testing.assert_allclose(out, expected(own), rtol=1e-11, atol=1e-11)
 
 
 def test_the_code_holds_no_name_or_number_of_the_model(compiled):
