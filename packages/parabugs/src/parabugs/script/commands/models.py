@@ -203,10 +203,6 @@ def update(script: Script, updates: int, thin: int | None = None, refresh: int =
     over_relax(script, flag)
     if updates and not _started(script):
         driver.burnin, driver.expected_sweeps = sweeps_ahead(script)
-        if not driver.burnin:
-            script.warn(
-                "no update comes before the first monitor, so the samplers cannot adapt and may mix slowly"
-            )
     initialise(script)
     script.log.say("model is updating")
     sweeps = updates * script.thin
