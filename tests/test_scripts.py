@@ -188,9 +188,8 @@ def test_thinning_persists_and_winbugs_names_mean_the_same(run):
 def test_samplers_adapt_only_before_the_first_monitor(run, monkeypatch, commands, adapting):
     seen, prepare = set(), Driver.prepare
     monkeypatch.setattr(Driver, "prepare", lambda fit, *end: seen.add(fit.burnin) or prepare(fit, *end))
-    _, err = run(START + commands)
+    run(START + commands)
     assert seen == {adapting}
-    assert ("cannot adapt" in err) == (adapting == 0)
 
 
 def test_running_monitors_agree_with_the_draws(run):

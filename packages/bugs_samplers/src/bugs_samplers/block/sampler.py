@@ -232,12 +232,15 @@ class BlockSampler(JointStep):
 
     def snapshot(self) -> dict[str, Any]:
         curvature = self._curvature and self._curvature.snapshot()
-        return {"learned": [array.copy() for array in self._learned()], "curvature": curvature}
+        learned = [array.copy() for array in self._learned()]
+        return {"learned": learned, "curvature": curvature, "burnin": self._clock.burnin}
 
     def restore(self, snapshots: Sequence[dict[str, Any]]) -> None:
         arrays = [*self._learned()[:-1], self.state.hyper.trace]
         for array, saved in zip(arrays, snapshots[0]["learned"], strict=True):
             array[: len(saved)] = saved
+        if self.state.tuning[ADAPT_UNTIL] == snapshots[0]["burnin"]:  # a script may have changed it since
+            self.state.tuning[ADAPT_UNTIL] = self._clock.burnin
         self._plan_windows()
         self._drop_events_until(max(self._clock.sweep[0], self._skipped[0]))
         if self._curvature:

@@ -130,10 +130,12 @@ def _slice_round_an_ellipse(s: State, density: float) -> float:
 def transport(s: State) -> None:
     """A few directions are each sliced. Of more, some are, and one move takes them all."""
     h, count = s.hyper, s.hyper.active[0]
+    if not _within_reach(h, h.x):
+        return
     if s.lift:
         call(s.lift, s.constraints, s.white, s.streams)
     density = s.sums[2] + set_point(h.layout, h.x) + _log_jacobian(s)
-    if not (abs(density) < math.inf and _within_reach(h, h.x)):
+    if not abs(density) < math.inf:
         return
     first, stride = 0, 1
     if count > _FEW:

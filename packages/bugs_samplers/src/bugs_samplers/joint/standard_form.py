@@ -34,6 +34,7 @@ from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.conditionals.polynomial_degree import GAUSSIAN
 
 _PRIORS = ("dnorm", "dlnorm", "dt")
+_FINEST = 1e10  # a value over its spread. Beyond it, rounding would hide the new unknown, so the form stops
 _MOST_STEPS = 1500  # of a series. Each new unknown changes all that follow, and those links are listed
 
 
@@ -73,7 +74,9 @@ def _rewritten(members: Sequence[Conditional], observed: bool) -> StandardForm |
             moved, log_jacobian = apply("exp", moved), log_jacobian + moved
         definitions.append(Definition(prior.members, prior.span, moved))
         to_standard.append(Definition(units[:, None], prior.span, (value - bell.mean) * root))
-        density = prior.density + prior.support + log_jacobian
+        size_of_value = apply("abs", bell.mean) + float(value.op == "log")
+        visible = apply("require", apply("less", size_of_value * root, _FINEST))
+        density = prior.density + prior.support + log_jacobian + visible
         factors[prior] = Factor(
             units[:, None], prior.span, "dflat", True, density, lower=const(-np.inf), upper=const(np.inf)
         )
