@@ -24,13 +24,13 @@ from bugs_samplers.joint.step import DensityStep
 from bugs_samplers.team import summed
 
 _PASSES_PER_GRADIENT = 2.5
-_NS_PER_STEP, _NS_PER_COORDINATE = 80.0, 2.5  # of a leapfrog step, with the transforms
+_NS_PER_STEP, _NS_PER_COORDINATE = 120.0, 3.5  # of a leapfrog step, with the transforms
 _NS_PER_DIRECTION = 0.13  # of the metric, for each coordinate in a leapfrog step
 _FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 32, 400  # between these, as many as cost two gradients
 _FIRST_WINDOW, _WINDOW_GROWTH = 8, 1.5
 _LAST_SHARE = 0.12  # of burn-in, in which only the step size adapts
 _RECENT_SHARE = 0.6  # of the draws so far, from which the metric is learned
-_MOST_DRAWS, _MOST_NUMBERS, _FEWEST_DRAWS = 400, 400_000, 32  # that a window keeps
+_MOST_DRAWS, _MOST_NUMBERS, _FEWEST_DRAWS = 400, 1_000_000, 32  # that a window keeps
 _EARLY_DOUBLINGS, _EARLY_SWEEPS = 6, 70  # with no metric yet, long paths would be dear and gain little
 _DIVERGENT_SHARE = 0.1  # of the paths after burn-in, beyond which they are reported
 
@@ -92,8 +92,7 @@ class NoUTurnStep(DensityStep):
     def __init__(self, site: JointSite) -> None:
         assert isinstance(site.group, Group)
         self._clock, self._team, size = site.home.clock, site.home.team, site.size
-        self._gradient_cost = _NS_PER_STEP + _PASSES_PER_GRADIENT * site.group.pass_cost
-        self._gradient_cost += _NS_PER_COORDINATE * size
+        self._gradient_cost = _NS_PER_STEP + site.group.gradient_cost + _NS_PER_COORDINATE * size
         affordable = 2 * self._gradient_cost / (_NS_PER_DIRECTION * size)
         metric = unit_metric(size, min(size, int(np.clip(affordable, _FEWEST_DIRECTIONS, _MOST_DIRECTIONS))))
         self._path = _new_path(site.density(gradient=True), find_funnels(site.group.members), metric)

@@ -104,6 +104,12 @@ class Group(BaseGroup):
         """Of one evaluation of the density."""
         return self._costs[0]
 
+    @functools.cached_property
+    def gradient_cost(self) -> float:
+        """The same with the gradient. It is dear where an operation has no formula for its derivative."""
+        changed, terms = changing_parts(self.members, self.summed)
+        return cost_of_pass(self.members[0].model.links, changed, terms, gradient=True)
+
     @property
     def build_cost(self) -> float:
         return self._costs[1]

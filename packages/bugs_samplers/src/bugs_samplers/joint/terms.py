@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from bugs_graph.analysis.links import Links
 from bugs_graph.representation.algebra import total
-from bugs_graph.representation.expr import Expr, addresses_read, depending_on, reads
+from bugs_graph.representation.derivative import pulled_back
+from bugs_graph.representation.expr import ONE, ZERO, Expr, addresses_read, depending_on, reads
 from bugs_graph.representation.relations import Definition, Factor
 from bugs_graph.representation.rows import distinct
 from bugs_math.array_operations.pullbacks import FLAT, PULLBACKS
@@ -14,6 +15,8 @@ from bugs_samplers.conditionals.boundary_atoms import atom_terms
 from bugs_samplers.conditionals.conditional import Conditional
 from bugs_samplers.conditionals.costs import array_row_cost, loop_cost
 from bugs_samplers.joint.summing import summed_factor, without
+
+_NS_TO_ADD = 0.5  # a slope to its sum
 
 
 def changing_parts(
@@ -45,16 +48,26 @@ def _factors(
     return factors + [marginal for family in summed if (marginal := summed_factor(family))]
 
 
-def cost_of_pass(links: Links, changed: np.ndarray, terms: Sequence[tuple[int, Expr]]) -> float:
-    """Roughly, the ns to compute the `changed` definitions and add up the terms."""
-    cost = sum(loop_cost([term], rows, runs=1) for rows, term in terms)
+def cost_of_pass(
+    links: Links, changed: np.ndarray, terms: Sequence[tuple[int, Expr]], gradient: bool = False
+) -> float:
+    """Roughly, the ns to compute the `changed` definitions and add up the terms, perhaps with their slopes."""
+
+    def cost_of_loop(root: Expr, rows: int, runs: int) -> float:
+        slopes = pulled_back(root, ONE, reads([root])) if gradient else []
+        adding = _NS_TO_ADD * rows * sum(slope is not ZERO for slope in slopes)
+        return loop_cost([root, *slopes], rows, runs) + adding
+
+    cost = sum(cost_of_loop(term, rows, runs=1) for rows, term in terms)
     for number, definition in enumerate(links.definitions):
         vertices = slice(*links.relation_start[number : number + 2])
         levels = links.levels[vertices][changed[vertices]]
         if definition.operation:
-            cost += len(levels) * array_row_cost(definition) * _evaluations(definition)
+            cost += len(levels) * array_row_cost(definition) * _evaluations(definition) * (1 + 2 * gradient)
         elif len(levels):
-            cost += loop_cost([definition.value], len(levels), runs=len(distinct(levels)))
+            runs = len(distinct(levels))
+            cost += loop_cost([definition.value], len(levels), runs)
+            cost += cost_of_loop(definition.value, len(levels), runs) if gradient else 0.0
     return cost
 
 

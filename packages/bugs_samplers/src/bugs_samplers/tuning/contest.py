@@ -57,6 +57,7 @@ class Look(NamedTuple):
 
     mixing: Mixing
     cost: float
+    length: int
 
 
 class Result(NamedTuple):
@@ -221,10 +222,12 @@ class Contest:
     # Judging
 
     def _compare_looks(self) -> None:
-        for number, (lineup, (mixing, cost)) in enumerate(self._looks.items()):
+        for number, (lineup, (mixing, cost, length)) in enumerate(self._looks.items()):
             others = [look.mixing for other, look in self._looks.items() if other != lineup]
             slowness = self._agreed(sweeps_per_draw(mixing, self._watched, *others))
             handicap = _LEAST_GAIN if number and lineup != Lineup.PLAIN else 1.0
+            if lineup == Lineup.BOTH and length < _DRAWS_IN_A_FREE_LOOK * slowness:
+                handicap = 1 / _DOUBT  # it has more ways out of the traps that so short a look would miss
             self._results[lineup] = Result(loss(slowness, cost) * handicap, lineup, slowness)
 
     @property
@@ -234,7 +237,7 @@ class Contest:
     def _judge(self) -> None:
         """A short look flatters a slow chain. So it goes on until it is sure, or has clearly lost."""
         length, cost = int(self.trace.rows[0]), self._lineups.cost(self.lineup)
-        self._looks[self.lineup] = Look(mixing_in(self.trace.values[:length]), cost)
+        self._looks[self.lineup] = Look(mixing_in(self.trace.values[:length]), cost, length)
         self._compare_looks()
         own_loss, _, slowness = self._results[self.lineup]
         affordable = max(_FREE_NS / cost, (self._clock.burnin - self._now) / 2, _USUAL_LOOK)
@@ -274,7 +277,7 @@ class Contest:
             "counts": [int(self.lineup), self.passes, int(self._stage), self._since, due],
             "spent": self._spent,
             "tried": [int(lineup) for lineup in self._tried],
-            "looks": [[int(lineup), cost, *mixing] for lineup, (mixing, cost) in self._looks.items()],
+            "looks": [[int(lineup), [*mixing], *rest] for lineup, (mixing, *rest) in self._looks.items()],
             "trace": self.trace.values[: self.trace.rows[0] * (self._stage == Stage.LOOKING)].copy(),
             "wanted": int(self.trace.wanted[0]),
         }
@@ -283,7 +286,7 @@ class Contest:
         lineup, self.passes, stage, self._since, due = saved["counts"]
         self.lineup, self._stage, self.due = Lineup(lineup), Stage(stage), math.inf if due < 0 else due
         self._spent, self._tried = saved["spent"], [Lineup(number) for number in saved["tried"]]
-        self._looks = {Lineup(number): Look(Mixing(*seen), cost) for number, cost, *seen in saved["looks"]}
+        self._looks = {Lineup(number): Look(Mixing(*seen), *rest) for number, seen, *rest in saved["looks"]}
         self._compare_looks()
         if self._stage == Stage.LOOKING:
             self.trace.rows[0], self.trace.wanted[0] = len(saved["trace"]), saved["wanted"]
