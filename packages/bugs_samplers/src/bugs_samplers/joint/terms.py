@@ -51,7 +51,7 @@ def _factors(
 def cost_of_pass(
     links: Links, changed: np.ndarray, terms: Sequence[tuple[int, Expr]], gradient: bool = False
 ) -> float:
-    """Roughly, the ns to compute the `changed` definitions and add up the terms, perhaps with their slopes."""
+    """Roughly, the ns to compute the `changed` definitions and add up the terms, with slopes if asked."""
 
     def cost_of_loop(root: Expr, rows: int, runs: int) -> float:
         slopes = pulled_back(root, ONE, reads([root])) if gradient else []

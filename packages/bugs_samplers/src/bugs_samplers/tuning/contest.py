@@ -183,15 +183,19 @@ class Contest:
     def _trial_cost(self, lineup: Lineup) -> float:
         return (self._least_tuning(lineup) + _FIRST_LOOK) * self._cost_if_well_tuned(lineup)
 
+    def _tunes_blocks(self, lineup: Lineup) -> bool:
+        first_use = lineup == Lineup.BLOCKS or (lineup == Lineup.BOTH and Lineup.BLOCKS not in self._tried)
+        return first_use and self._lineups.has_blocks
+
     def _least_tuning(self, lineup: Lineup) -> int:
-        if lineup == Lineup.BLOCKS and self._lineups.has_blocks:
+        if self._tunes_blocks(lineup):
             return _TUNING_OF_BLOCKS
         return _LEAST_TUNING if lineup in _CALLING_UP else _SETTLING
 
     def _try(self, lineup: Lineup) -> None:
         self.lineup, self._spent = lineup, 0.0
         self._tried.append(lineup)
-        if lineup == Lineup.BLOCKS:
+        if self._tunes_blocks(lineup):
             self._lineups.resume_blocks(self._now + _TUNING_OF_BLOCKS)
         else:
             self._lineups.pause_blocks()
