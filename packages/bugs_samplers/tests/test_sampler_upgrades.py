@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from bugs_graph import starting_values
-from bugs_samplers import chain as chains
 from bugs_samplers import make_plan
 from bugs_samplers.block import sampler
 from bugs_samplers.lockstep.upgrades import Upgrade, install
 from bugs_samplers.scheduling import chain_for
 from bugs_samplers.testing.threaded_ranks import in_team
+from bugs_samplers.tuning import upgrading
 from sampler_checks.examples import BLOCKS, CONJUGATE, GENERAL
 from sampler_checks.harness import unaided
 
@@ -20,10 +20,10 @@ BURNIN = 80
 def draws_with(plan, upgraded, ranks, monkeypatch):
     """The draws after burn-in, and how many tapes were then replaced."""
     start, replaced = starting_values(plan.model, None, 0, 0), []
-    monkeypatch.setattr(chains, "_FIRST_UPGRADE", BURNIN)
+    monkeypatch.setattr(upgrading, "_ROUNDS", [(BURNIN, 1)])
     monkeypatch.setattr(Upgrade, "pays", lambda self, evaluations: upgraded)
     monkeypatch.setattr(
-        chains, "install", lambda values, some: replaced.extend(some) or install(values, some)
+        upgrading, "install", lambda values, some: replaced.extend(some) or install(values, some)
     )
 
     def job(team):

@@ -19,7 +19,6 @@ from bugs_samplers.joint.group import BaseGroup
 from bugs_samplers.joint.step import JointStep
 from bugs_samplers.lockstep.nodes import Clock
 from bugs_samplers.lockstep.site import Home, Placement
-from bugs_samplers.lockstep.upgrades import install
 from bugs_samplers.plan import Plan
 from bugs_samplers.scouting.best_start import scout
 from bugs_samplers.scouting.other_modes import OtherMode, unvisited_mode
@@ -27,12 +26,12 @@ from bugs_samplers.scouting.race import Sweeper
 from bugs_samplers.step import FamilyStep, Step
 from bugs_samplers.sweep import OFF, Sweep, run_sweeps
 from bugs_samplers.team import Team, summed
-from bugs_samplers.tuning.contest import USUAL_RUN, Contest
+from bugs_samplers.tuning.contest import Contest
 from bugs_samplers.tuning.lineups import Lineups
 from bugs_samplers.tuning.reserves import Reserves
+from bugs_samplers.tuning.upgrading import Upgrading
 
 _TUNING_VERSION = 5  # raise it whenever what the samplers learn changes its meaning
-_FIRST_UPGRADE = 200  # sweeps. A shorter run would not repay any compiling
 _NEVER = 2**62  # as a period
 
 
@@ -96,9 +95,7 @@ class Chain:
         self._sweep = self._make_sweep(key=_key_of(seed, chain))
         self._family_periods = self._sweep.periods[len(self._blocks) :][: len(self._families)]
         self._reported: set[FamilyStep] = set()
-        self._expected_updates: list[float] | None = (
-            None  # of each step, once machine code has been chosen by them
-        )
+        self._upgrading = Upgrading(values, [*self._blocks, *self._families])
         self._suspected: OtherMode | None = None
         self._begin(resume)
 
@@ -283,7 +280,7 @@ class Chain:
 
     @property
     def _upgrade_due(self) -> float:
-        return _FIRST_UPGRADE if self._contest.over and self._expected_updates is None else math.inf
+        return self._upgrading.due if self._contest.over else math.inf
 
     def _tune_if_due(self) -> None:
         if self._now >= self._next_tuning:
@@ -299,15 +296,8 @@ class Chain:
         if any(changed) or is_contests_turn:
             self._set_periods(self._lineups.periods(self._contest.lineup))
         if self._now >= self._upgrade_due:
-            passes = USUAL_RUN * self._sweep.repeats[self._lineups.levels]
-            self._upgrade([*map(float, passes / np.maximum(self._periods, 1))])
-
-    def _upgrade(self, expected_updates: list[float]) -> None:
-        self._expected_updates = expected_updates
-        steps = zip((*self._blocks, *self._families), expected_updates, strict=False)
-        install(
-            self._sweep.values, [upgrade for step, updates in steps for upgrade in step.upgrades(updates)]
-        )
+            passes = self._sweep.repeats[self._lineups.levels]
+            self._upgrading.go_on(self._now, passes / np.maximum(self._periods, 1))
 
     def _set_periods(self, periods: np.ndarray) -> None:
         """A family that is summed out is drawn only when a step or a monitor will read it."""
@@ -340,7 +330,7 @@ class Chain:
             "signature": self._signature(),
             "uncounted": self._uncounted,
             "periods": self._periods,
-            "expected_updates": self._expected_updates,
+            "upgrading": self._upgrading.snapshot(),
             "contest": self._contest.snapshot(),
             "reserves": self._reserves.snapshot(),
             "suspected": self._suspected and [*self._suspected, *self._followed_range],
@@ -359,8 +349,7 @@ class Chain:
         self._reserves.restore([snapshot["reserves"] for snapshot in snapshots])
         self._contest.restore(snapshots[0]["contest"])
         self._set_periods(snapshots[0]["periods"])
-        if (expected_updates := snapshots[0]["expected_updates"]) is not None:
-            self._upgrade(expected_updates)
+        self._upgrading.restore(snapshots[0]["upgrading"])
         self._tune_if_due()
 
     def cautions(self) -> list[str]:

@@ -31,7 +31,7 @@ _DOUBT = 1.5  # a hoped gain must also repay the trial, and allow for disappoint
 _LEAST_GAIN = 1.15  # over the line-up that was tried first, for any but the plainest
 
 # A sweep that is cheap and mixes slowly is made of several passes.
-_GOOD_ENOUGH, _SLOWNESS_AIMED_AT = 3.0, 1.5
+_LEAST_GAIN_OF_PASSES, _NEARLY_AS_GOOD = 1.4, 1.08  # if they gain that, the fewest that are within this
 _MOST_NS_OF_PASSES, _MOST_PASSES = 4 * _NS_PER_SWEEP, 64
 
 _FREE_NS = 4e7  # that tuning or a look may take whatever the burn-in, as nobody would notice it
@@ -39,6 +39,7 @@ _SETTLING = 25  # sweeps, in which the nodes' own samplers find their steps
 _TUNING_OF_BLOCKS = 200  # when they did not lead from the start
 _LEAST_TUNING, _MOST_FREE_TUNING, _SHARE_FOR_TUNING = 400, 2000, 0.6  # of reserves, in what burn-in has left
 _FIRST_LOOK, _USUAL_LOOK, _LONGEST_LOOK, _MOST_TRACED = 64, 256, 8192, 200_000  # sweeps, and numbers
+_GOOD_ENOUGH = 3.0  # sweeps for a draw, at which a chain is not suspected of sticking
 _DRAWS_IN_A_SURE_LOOK, _DRAWS_IN_A_FREE_LOOK = 30, 200  # a chain can stick now and then
 _LEAST_PATIENCE_NS, _PATIENCE = 2e10, 10  # the most that a trial may take, and that as a multiple of burn-in
 
@@ -68,16 +69,25 @@ class Result(NamedTuple):
     slowness: float
 
 
+def _in_passes(slowness: float, passes: Any) -> Any:
+    """The sweeps for an independent draw if each has so many passes, as in an autoregression."""
+    remembered = ((slowness - 1) / (slowness + 1)) ** passes
+    return (1 + remembered) / (1 - remembered)
+
+
 def passes_for(slowness: float, cost: float) -> int:
-    wanted = slowness / _SLOWNESS_AIMED_AT if slowness > _GOOD_ENOUGH else 1
-    return max(int(min(wanted, _MOST_NS_OF_PASSES / cost, _MOST_PASSES)), 1)
+    """Not quite the best for a usual run, since a long one feels no start-up."""
+    passes = np.arange(1, np.clip(_MOST_NS_OF_PASSES // cost, 1, _MOST_PASSES) + 1)
+    losses = _in_passes(slowness, passes) * (passes * cost + _NS_PER_SWEEP) ** (1 + _INTEREST)
+    if losses[0] <= _LEAST_GAIN_OF_PASSES * losses.min():
+        return 1
+    return int(np.argmax(losses <= _NEARLY_AS_GOOD * losses.min())) + 1
 
 
 def loss(slowness: float, cost: float) -> float:
     """The time for an independent draw, with interest. Each pass takes the ns of `cost`."""
     passes = passes_for(slowness, cost)
-    remembered = ((slowness - 1) / (slowness + 1)) ** passes  # as in an autoregression
-    return float((1 + remembered) / (1 - remembered) * (passes * cost + _NS_PER_SWEEP) ** (1 + _INTEREST))
+    return float(_in_passes(slowness, passes) * (passes * cost + _NS_PER_SWEEP) ** (1 + _INTEREST))
 
 
 class Contest:
