@@ -41,7 +41,10 @@ def test_it_passes(name, check):
 
 @pytest.mark.parametrize(
     ("name", "right", "wrong"),
-    [("effects", " + log_jacobian\n", "\n"), ("log-normal growth", "log_jacobian + moved", "log_jacobian")],
+    [
+        ("effects", " + log_jacobian + visible", " + visible"),
+        ("log-normal growth", "log_jacobian + moved", "log_jacobian"),
+    ],
     ids=["of the spread", "of the logarithm"],
 )
 def test_a_dropped_jacobian_is_caught(name, right, wrong, tmp_path):

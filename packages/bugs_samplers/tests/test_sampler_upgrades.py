@@ -7,6 +7,7 @@ from bugs_samplers import make_plan
 from bugs_samplers.block import sampler
 from bugs_samplers.lockstep.upgrades import Upgrade, install
 from bugs_samplers.scheduling import chain_for
+from bugs_samplers.step import FamilyStep
 from bugs_samplers.testing.threaded_ranks import in_team
 from bugs_samplers.tuning import upgrading
 from sampler_checks.examples import BLOCKS, CONJUGATE, GENERAL
@@ -67,5 +68,5 @@ def test_every_conditional_gives_the_draws_of_its_tapes(ranks, copies, monkeypat
 @pytest.mark.parametrize("name", BLOCKS)
 def test_a_block_gives_the_draws_of_its_tapes(name, ranks, monkeypatch):
     monkeypatch.setattr(sampler, "_SLOW", -1.0)  # every hyperparameter is carried
-    monkeypatch.setattr(chains.FamilyStep, "upgrades", lambda self, updates: [])
+    monkeypatch.setattr(FamilyStep, "upgrades", lambda self, updates: [])
     assert assert_same_as_tapes(unaided(make_plan(BLOCKS[name].instance()[0])), ranks, monkeypatch)

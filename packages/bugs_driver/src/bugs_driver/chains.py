@@ -5,7 +5,7 @@ import weakref
 from collections.abc import Callable, Iterator
 
 from bugs_math.streams import mix_words
-from bugs_samplers.scheduling import moved_to_sweep
+from bugs_samplers.scheduling import in_place_of
 
 from bugs_driver.errors import failure
 from bugs_driver.observer import Observer, tell
@@ -119,8 +119,8 @@ class Chains:
         self._workers.load(setup._replace(seed=mix_words(setup.seed, _RETUNING_STREAM) >> 1), starts)
         end = sweeps + (sweeps == setup.burnin)  # the first sweep after burn-in completes the tuning
         self._workers.sweep(end, thin=None, swept=lambda _: None, pausing=lambda: False)
-        tuned = zip(self._workers.snapshots(), self.sweeps, strict=True)
-        return [[moved_to_sweep(done, snapshot, setup.burnin) for snapshot in chain] for chain, done in tuned]
+        pairs = zip(snapshots, self._workers.snapshots(), strict=True)
+        return [[in_place_of(old[0], new, setup.burnin) for new in chain] for old, chain in pairs]
 
     def sweep(self, end: int, thin: int | None, take_draws: Report, pausing: Callable[[], bool]) -> None:
         """Take every chain to `end` sweeps, unless `pausing()` first. Without `thin` there are no draws."""

@@ -133,10 +133,16 @@ def make_chain(
     )
 
 
-def moved_to_sweep(count: int, snapshot: dict[str, Any], burnin: int) -> dict[str, Any]:
-    """The snapshot as if it had counted so many sweeps. Tuning that is under way goes on where it was."""
-    unseen = count - snapshot["sweep"] if snapshot["sweep"] <= burnin else 0
-    return snapshot | {"sweep": count, "uncounted": snapshot["uncounted"] - unseen}
+def in_place_of(old: dict[str, Any], new: dict[str, Any], burnin: int) -> dict[str, Any]:
+    """The `new` snapshot with the count of sweeps of the `old`.
+
+    Tuning that is under way goes on where it was. Otherwise no sweep reuses the old one's random numbers.
+    """
+    if new["sweep"] <= burnin:
+        uncounted = new["uncounted"] + new["sweep"] - old["sweep"]
+    else:
+        uncounted = max(new["uncounted"] + 1, old.get("uncounted", 0))
+    return new | {"sweep": old["sweep"], "uncounted": uncounted}
 
 
 def chain_for(
