@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from bugs_graph import starting_values
 from bugs_samplers import alone, make_plan
+from bugs_samplers.block.sampler import BlockSampler
 from bugs_samplers.scheduling import chain_for
 from bugs_samplers.testing.experiments import run_on_ranks, tuned_run
 from bugs_samplers.testing.scores import LIMIT, compare
@@ -256,3 +257,15 @@ def test_a_gradient_by_differences_is_known_to_be_dear():
         return make_plan(compiled(text, ["a"], y=1)).reserves[0].group.cost()
 
     assert cost("v[1]") > 100 * cost("logdet(K[, ])")
+
+
+@pytest.mark.parametrize(("worsening", "looks_again"), [(1.0, False), (5.0, True)])
+def test_blocks_that_get_dearer_after_their_win_are_judged_again(worsening, looks_again, monkeypatch):
+    chain = chain_of(easy(), burnin=1000)
+    chain.advance(999)
+    assert chain.snapshot()["contest"]["counts"][2] == Stage.OVER
+    cost = BlockSampler.cost
+    monkeypatch.setattr(BlockSampler, "cost", lambda self: worsening * cost(self))
+    chain.advance(1)
+    assert (chain.tune_on() > 0) == looks_again
+    assert chain.sweeps_done == 1000 and not chain.owes_tuning

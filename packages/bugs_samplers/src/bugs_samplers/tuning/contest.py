@@ -27,6 +27,7 @@ _NS_PER_SWEEP, USUAL_RUN = 25_000, 20_000
 _INTEREST = 0.1  # the user has fixed the sweeps, so a run 10 times as long must be worth 13 times as much
 _HOPED_FOR, _HOPED_FOR_RESERVES = 2.5, 2.0  # sweeps for an independent draw
 _STANDARD_COST = 2.0  # of a gradient in standard form, beside the usual one
+_WORSENED = 1.8
 _DOUBT = 1.5  # a hoped gain must also repay the trial, and allow for disappointment
 _LEAST_GAIN = 1.15  # over the line-up that was tried first, for any but the plainest
 
@@ -108,7 +109,7 @@ class Contest:
         self.trace = Trace.of(self._watched.addresses, int(room))
         self._looks: dict[Lineup, Look] = {}
         self._results: dict[Lineup, Result] = {}
-        self._tried, self._spent = [Lineup.BLOCKS], 0.0
+        self._tried, self._spent, self._winning_cost = [Lineup.BLOCKS], 0.0, 0.0
         self.lineup, self.passes, self._stage, self._since = Lineup.BLOCKS, 1, Stage.OVER, 0
         self.due: float = math.inf
         if held:
@@ -143,13 +144,18 @@ class Contest:
             self._try(Lineup.RESERVES)
         elif self._stage == Stage.LOOKING:
             self._judge()
+        elif self._stage == Stage.OVER:
+            self._review()
         elif self.lineup in _CALLING_UP and self._now < self._reserves.tuned_at:
             self._check_reserves()
         elif self._tried == [Lineup.BLOCKS] and self._lineups.blocks_are_unsettled and self._now < halfway:
             self._enter(Stage.TUNING, min(self._now // 2, halfway - self._now))
         else:
-            self.trace.rows[0], self.trace.wanted[0] = 0, _FIRST_LOOK
-            self._enter(Stage.LOOKING, _FIRST_LOOK)
+            self._begin_look()
+
+    def _begin_look(self) -> None:
+        self.trace.rows[0], self.trace.wanted[0] = 0, _FIRST_LOOK
+        self._enter(Stage.LOOKING, _FIRST_LOOK)
 
     # Choosing what to try
 
@@ -271,25 +277,32 @@ class Contest:
             self._try(challenger)
             return
         _, self.lineup, slowness = self._best
-        self.passes = 1 if self._plan.has_cut else passes_for(slowness, self._looks[self.lineup].cost)
+        self._winning_cost, self._looks, self._results = self._looks[self.lineup].cost, {}, {}
+        self.passes = 1 if self._plan.has_cut else passes_for(slowness, self._winning_cost)
         for standard in (False, True) if self.lineup in (Lineup.BLOCKS, Lineup.PLAIN) else ():
             self._reserves.dismiss(standard)
-        self._looks, interrupted = {}, self._tried != [Lineup.BLOCKS]
-        if (
-            interrupted
-            and self.lineup == Lineup.BLOCKS
-            and self._clock.burnin - self._now >= _TUNING_OF_BLOCKS
-        ):
+        left = self._clock.burnin - self._now
+        blocks_lead = self.lineup == Lineup.BLOCKS and self._lineups.has_blocks
+        if blocks_lead and self._tried != [Lineup.BLOCKS] and left >= _TUNING_OF_BLOCKS:
             self._lineups.resume_blocks(self._clock.burnin)
-        self._enter(Stage.OVER, math.inf)
+        self._enter(Stage.OVER, left if blocks_lead and left > 0 else math.inf)
+
+    def _review(self) -> None:
+        """Blocks that win go on tuning. If that has left them far dearer, the contest is held again."""
+        self.due = math.inf
+        in_time = self._now <= self._clock.burnin  # a script may have cut burn-in short
+        if in_time and self._lineups.cost(Lineup.BLOCKS) > _WORSENED * self._winning_cost:
+            self._tried, self.passes = [Lineup.BLOCKS], 1
+            self._begin_look()
 
     # Saving
 
     def snapshot(self) -> dict[str, Any]:
-        due = -1 if self.over else int(self.due)
+        due = -1 if self.due == math.inf else int(self.due)
         return {
             "counts": [int(self.lineup), self.passes, int(self._stage), self._since, due],
             "spent": self._spent,
+            "winning_cost": self._winning_cost,
             "tried": [int(lineup) for lineup in self._tried],
             "looks": [[int(lineup), [*mixing], *rest] for lineup, (mixing, *rest) in self._looks.items()],
             "trace": self.trace.values[: self.trace.rows[0] * (self._stage == Stage.LOOKING)].copy(),
@@ -301,6 +314,7 @@ class Contest:
         self.lineup, self._stage, self.due = Lineup(lineup), Stage(stage), math.inf if due < 0 else due
         self._spent, self._tried = saved["spent"], [Lineup(number) for number in saved["tried"]]
         self._looks = {Lineup(number): Look(Mixing(*seen), *rest) for number, seen, *rest in saved["looks"]}
+        self._winning_cost = saved["winning_cost"]
         self._compare_looks()
         if self._stage == Stage.LOOKING:
             self.trace.rows[0], self.trace.wanted[0] = len(saved["trace"]), saved["wanted"]
