@@ -12,6 +12,7 @@ _NEARLY_ALWAYS = 0.9
 _MOST_STEPS = 256
 _MOST_SWEEPS = 1e6  # for a node that did not move
 _SLOW_QUANTILE = 0.9  # of a family's elements; the very slowest of many is mostly chance
+_CHANCE = 2.5  # but not by more than this factor, and one outlier can spoil a run
 
 
 class Watched(NamedTuple):
@@ -74,7 +75,7 @@ def sweeps_per_draw(own: Mixing, watched: Watched, *others: Mixing) -> float:
     times[(pooled == middle).mean(axis=1) > _NEARLY_ALWAYS] = 1.0
     counts = np.bincount(watched.family)
     slow_ones = np.cumsum(counts) - 1 - ((1 - _SLOW_QUANTILE) * counts).astype(int)
-    return float(times[np.lexsort((times, watched.family))][slow_ones].max())
+    return float(max(times[np.lexsort((times, watched.family))][slow_ones].max(), times.max() / _CHANCE))
 
 
 def _ranks(series: np.ndarray) -> np.ndarray:
