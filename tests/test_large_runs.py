@@ -78,6 +78,7 @@ def test_memory_is_flat_while_a_run_samples(start):
         sampled, *_, summarised = (line for line in job.stderr.splitlines() if "VmHWM" in line)
         return round(megabytes("VmHWM", sampled)), round(megabytes("VmHWM", summarised))
 
-    _, short, long = peaks(10), peaks(10_000), peaks(1_000_000)
+    peaks(30_000)  # long enough to compile all that a long run does
+    short, long = peaks(10_000), peaks(1_000_000)
     print(f"peak MB in sampling and in all: {short} for 10,000 sweeps, {long} for 1,000,000")
     assert long[0] < 1.15 * short[0]
