@@ -137,7 +137,8 @@ def test_an_interrupt_stops_everything_and_saves_the_last_sweep(start, number, o
     assert job.stderr.count("Interrupted.") == 1
     assert f"parabugs resume {job.out}" in job.stderr
     saved, run = read_sealed(job.out / "checkpoint.bin"), open_run(job.out)
-    assert saved["state"]["chains"][0][0]["sweep"] > 0
+    snapshot = saved["state"]["chains"][0][0]
+    assert snapshot["sweep"] + snapshot["uncounted"] > 0  # the signal may come during the extra tuning
     assert (run.status, run.lengths) == ("interrupted", saved["lengths"])
 
 
